@@ -1,0 +1,1 @@
+"""Clients: requests, cache policies, the uplink and the HTTP gateway."""

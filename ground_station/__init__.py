@@ -1,0 +1,1 @@
+"""Ground stations: cache policies and terrestrial scheduling."""

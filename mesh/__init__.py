@@ -1,0 +1,1 @@
+"""The ad-hoc mesh: neighbours, HRW and multi-hop lookup."""

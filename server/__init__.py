@@ -1,0 +1,1 @@
+"""The satellite broadcaster, its programme design, and the origin of changing items."""

@@ -1,0 +1,1 @@
+"""Skyhop: an emulated-radio testbed for broadcast data delivery."""

@@ -1,0 +1,1 @@
+"""The testbed: scenarios, the medium, back ends, measurement and the command line."""
