@@ -1,0 +1,8 @@
+"""Station cache policies, by the name that a scenario gives them."""
+
+from skyhop.ground_station.policies.ett import Ett
+from skyhop.ground_station.policies.fifo import Fifo
+from skyhop.ground_station.policies.twt import Twt
+from skyhop.ground_station.relay import StationPolicy
+
+POLICIES: dict[str, type[StationPolicy]] = {"twt": Twt, "ett": Ett, "fifo": Fifo}

@@ -1,0 +1,99 @@
+"""A station's two decisions: what to send next, and whether to keep what the satellite just brought.
+
+Time is continuous. The paper's slot k is the interval [k, k + 1): the station sends at k, and decides
+on the satellite's item at k + 1, before the send of that instant.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Literal, Protocol
+
+import numpy as np
+
+from skyhop.arrays import Floats, Ints
+from skyhop.cache import Cache
+from skyhop.mad import mad_choice, mad_weights
+
+
+class Passes(Protocol):
+    """What the station knows of the satellite's programme."""
+
+    def next_pass(self, now: float, items: Ints) -> tuple[Floats, Floats]:
+        """When the satellite next starts to send each of `items`, and when it has finished."""
+
+
+class StationPolicy:
+    """Decides what a station keeps. Keyword arguments after `relay` are the scenario's `options`."""
+
+    def __init__(self, relay: Relay) -> None:
+        self.relay = relay
+
+    def kept(self, now: float, item: int) -> None:
+        """`item` entered the cache."""
+
+    def values(self, now: float, items: Ints) -> Floats:
+        """What each item is worth keeping, per byte. `items` are those held, then the arrival."""
+        raise NotImplementedError
+
+
+class Relay:
+    """`durations` is how long each item takes on the terrestrial channel, silences included."""
+
+    def __init__(
+        self,
+        popularity: Floats,
+        durations: Floats,
+        cache: Cache,
+        passes: Passes,
+        policy: Callable[[Relay], StationPolicy],
+        schedule: Literal["mad", "flat"] = "mad",
+        never_sent: float = -1.0,
+    ) -> None:
+        self.durations = durations
+        self.cache = cache
+        self.passes = passes
+        self.last_sent = np.full(len(popularity), never_sent)
+        self.next_send = never_sent  # when the terrestrial channel is next free
+        self._schedule = schedule
+        self.set_popularity(popularity)
+        self.policy = policy(self)
+
+    def set_popularity(self, popularity: Floats) -> None:
+        """Equal weights make MAD send the item least recently sent, which is the flat schedule."""
+        self.popularity = popularity
+        flat = self._schedule == "flat"
+        self.weights = (popularity > 0).astype(float) if flat else mad_weights(popularity, self.durations)
+
+    def send(self, now: float) -> int | None:
+        """Equation (2): the cached item that MAD picks."""
+        if not self.cache:
+            return None
+        item = mad_choice(now, self.weights, self.last_sent, self.cache.held)
+        self.last_sent[item] = now
+        self.next_send = now + self.durations[item]
+        return item
+
+    def wants(self, item: int) -> bool:
+        return item not in self.cache and self.popularity[item] > 0
+
+    def arrive(self, now: float, item: int) -> list[int] | None:
+        """Offer a whole item to the cache. Returns what it evicted, or None if it was not kept."""
+        if not self.wants(item):
+            return None
+        victims = self.cache.offer(item, lambda items: self.policy.values(now, items))
+        if victims is not None:
+            self.policy.kept(now, item)
+        return victims
+
+    def forecast(self, now: float, at_hand: Ints) -> Iterator[tuple[float, int]]:
+        """The sends, as (time, item), if all `at_hand` and all that the satellite brings were kept."""
+        ready = self.passes.next_pass(now, np.arange(len(self.weights)))[1].astype(float)
+        ready[at_hand] = -np.inf
+        last_sent = self.last_sent.copy()
+        time = max(now, self.next_send)
+        while True:
+            item = mad_choice(time, self.weights, last_sent, (ready <= time).nonzero()[0])
+            yield time, item
+            last_sent[item] = time
+            time += self.durations[item]
