@@ -1,0 +1,52 @@
+"""One number of a paper beside ours, and the verdict on it. All of this pickles, for a process pool."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    HOLDS = "holds"
+    OFF = "off"  # the only failure
+    NOT_REPRODUCED = "published figure does not reproduce"
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """`reference` comes from an independent model of the paper. Tolerances are absolute."""
+
+    paper: str
+    what: str
+    published: float | None
+    reference: float
+    ours: float
+    tolerance: float
+    published_tolerance: float | None = None  # where it differs, as for a figure printed to two places
+
+    @property
+    def verdict(self) -> Verdict:
+        """Missing a published figure is excused only if the independent model misses it too."""
+        if not abs(self.ours - self.reference) <= self.tolerance:  # written so that NaN is off
+            return Verdict.OFF
+        allowed = self.tolerance if self.published_tolerance is None else self.published_tolerance
+        if self.published is None or abs(self.ours - self.published) <= allowed:
+            return Verdict.HOLDS
+        return Verdict.OFF if abs(self.reference - self.published) <= allowed else Verdict.NOT_REPRODUCED
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """Named lines over one x axis."""
+
+    paper: str
+    title: str
+    x_label: str
+    y_label: str
+    x: Sequence[float]
+    lines: Mapping[str, Sequence[float]]
+
+
+def checks_of(module: str, quick: bool = False) -> list[Check]:
+    """Every check of one module of this package, such as "prefetch": one job for a process pool."""
+    return list(importlib.import_module(f"{__package__}.{module}").checks(quick))
