@@ -1,0 +1,150 @@
+"""The one place that opens an input file: compression, encoding, line ends and size limits."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import stat
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from io import BufferedIOBase
+from pathlib import Path
+
+from skyhop.errors import InputError
+
+MIB = 1 << 20
+TEXT_LIMIT_BYTES = 16 * MIB
+STREAM_LIMIT_BYTES = 4096 * MIB
+LINE_LIMIT_CHARS = 16 * MIB  # BonnMotion writes a node's whole life on one line
+_CHUNK_BYTES = 1 << 18
+
+# UTF-32 LE comes first because its mark starts with that of UTF-16 LE.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV or plain text",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip, bzip2 or xz",
+    b"PAR1\x15": "a Parquet file; export it as CSV",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_LINE_END = re.compile(r"\r\r?\n|\r")  # CR CR LF is what csv writers leave on Windows
+
+
+def read_text(path: str | Path, encoding: str | None = None, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
+    """The whole file, with every line end as a newline."""
+    return "".join(_decoded(Path(path), encoding, limit_bytes))
+
+
+def read_lines(
+    path: str | Path, encoding: str | None = None, limit_bytes: int = STREAM_LIMIT_BYTES
+) -> Generator[tuple[int, str], None, None]:
+    """(number from 1, text without its line end) for each line, in bounded memory."""
+    number, rest = 1, ""
+    for text in _decoded(Path(path), encoding, limit_bytes):
+        *lines, rest = (rest + text).split("\n")
+        yield from enumerate(lines, number)
+        number += len(lines)
+        if len(rest) > LINE_LIMIT_CHARS:
+            raise InputError(f"{path}, line {number}: longer than {LINE_LIMIT_CHARS:,} characters; split it")
+    if rest:
+        yield number, rest
+
+
+def shown(text: str) -> str:
+    """A user's text, quoted and cut to fit a one-line message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _decoded(path: Path, encoding: str | None, limit_bytes: int) -> Iterator[str]:
+    chunks = _expanded(path, limit_bytes)
+    chunk = next(chunks, b"")
+    encoding = _encoding_of(path, chunk, encoding)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line, held = 1, ""
+    while True:
+        try:
+            text = held + decoder.decode(chunk, final=not chunk)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                before = held + error.object[: error.start].decode(encoding, "ignore")
+                line += _LINE_END.sub("\n", before).count("\n")
+            raise InputError(
+                f"{path}, line {line}: not {encoding.upper()} text, and a code page cannot be told from its "
+                "bytes; save the file as UTF-8, or name its encoding with the `encoding` option, e.g. cp1252"
+            ) from None
+        # A line end may straddle two chunks.
+        cut = max(len(text.rstrip("\r")), len(text) - 2) if chunk else len(text)
+        text, held = text[:cut], text[cut:]
+        if "\r" in text:
+            text = _LINE_END.sub("\n", text)
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise InputError(
+                f"{path}, line {line}: holds a NUL byte, so it is binary, damaged, or text that needs the "
+                "`encoding` option, e.g. utf-16-le"
+            )
+        line += text.count("\n")
+        # Joined files have marks in the middle, and DOS ends a file with Ctrl-Z.
+        yield text.replace("\ufeff", "").removesuffix("\x1a")
+        if not chunk:
+            return
+        chunk = next(chunks, b"")
+
+
+def _encoding_of(path: Path, head: bytes, given: str | None) -> str:
+    """What the file marks, else what the user says, else what its NUL bytes show, else UTF-8."""
+    if given is not None:
+        try:
+            b"x".decode(given, "ignore")
+        except (LookupError, ValueError):
+            raise InputError(f"{path}: unknown `encoding` {shown(given)}; try utf-8 or cp1252") from None
+    for magic, what in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise InputError(f"{path}: this is {what}")
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    if given is not None:
+        return given
+    head = head[:400]
+    mostly_nul = "".join("0" if 2 * head[i::4].count(0) > len(head[i::4]) else "x" for i in range(4))
+    wide = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+    return wide.get(mostly_nul, "utf-8")
+
+
+def _expanded(path: Path, limit_bytes: int) -> Iterator[bytes]:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path}: a folder, pipe or device; give the path of a file")
+        with ExitStack() as stack:
+            stream: BufferedIOBase = stack.enter_context(path.open("rb"))
+            magic = stream.read(10)
+            stream.seek(0)
+            if magic.startswith(b"\x1f\x8b"):
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", magic):
+                stream = stack.enter_context(bz2.BZ2File(stream))
+            elif magic.startswith(b"\xfd7zXZ\0"):
+                stream = stack.enter_context(lzma.LZMAFile(stream))  # type: ignore[arg-type]
+            total_bytes = 0
+            while chunk := stream.read(_CHUNK_BYTES):
+                total_bytes += len(chunk)
+                if total_bytes > limit_bytes:
+                    raise InputError(
+                        f"{path}: over the limit of {limit_bytes:,} bytes of text; use a part of it"
+                    )
+                yield chunk
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path}: {error.strerror}; check the path and its permissions") from None
+        raise InputError(f"{path}: damaged or cut short ({error}); fetch or compress it again") from None
