@@ -1,0 +1,1 @@
+"""The Linux kernel's side of a live testbed: namespaces, devices and traffic control."""
