@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from io import BufferedIOBase
+from itertools import islice
 from pathlib import Path
 
 from skyhop.errors import InputError
@@ -56,6 +57,12 @@ def read_lines(
             raise InputError(f"{path}, line {number}: longer than {LINE_LIMIT_CHARS:,} characters; split it")
     if rest:
         yield number, rest
+
+
+def first_lines(path: str | Path, encoding: str | None = None) -> list[str]:
+    """Enough of a file to tell its format: up to 100 lines, trimmed, without empty ones and comments."""
+    lines = (text.strip() for _, text in read_lines(path, encoding))
+    return list(islice((text for text in lines if text.strip(',;"') and text[0] != "#"), 100))
 
 
 def shown(text: str) -> str:

@@ -116,9 +116,9 @@ class _Builder:
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(depth + 1)
         else:
-            value = []
+            value = members = list[object]()
             while not isinstance(member := self._next(), yaml.SequenceEndEvent):
-                value.append(self._value(member, depth + 1))
+                members.append(self._value(member, depth + 1))
         if event.anchor is not None:
             self._anchors[event.anchor] = value, self._values - values_before, self._deepest - depth
         self._deepest = max(self._deepest, deepest_before)
