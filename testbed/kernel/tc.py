@@ -13,9 +13,11 @@ What a sender must know:
 
 - `send()` on a packet socket fails with ENOBUFS when the filter or a full root tbf drops the frame. That is
   the link at work: do not send it again. Loss under netem, and any drop in a bridge's flood, is silent.
-- A frame that waits in tbf is charged to the socket that sent it (about 2.3 kB if full, 0.8 kB if small),
+- A frame that waits in tbf is charged to the socket that sent it (about 2.3 kB if full, 0.7 kB if small),
   unless netem has delayed it. One slow link can thus fill a shared socket, which then blocks or fails with
-  EAGAIN for every device. Use a non-blocking socket per rate-limited device, with SO_SNDBUF raised.
+  EAGAIN for every device. Use a non-blocking socket per rate-limited device, with SO_SNDBUF raised, and
+  take EAGAIN on it for a full queue, which `dropped` does not count. In a bridge's flood only the port that
+  joined first is charged, so let that be one that is never shaped.
 - PACKET_QDISC_BYPASS skips all shaping.
 - Frames sent to a device during the moment of its first shaping can be lost.
 - tbf lets a burst through at once after a pause: two full frames, or 5 ms of the rate if that is more.
@@ -87,8 +89,8 @@ class Shaper:
         parts = {device: self._split(link) for device, link in links.items()}
         asked = {d: part for d, (part, _) in parts.items() if part != _PLAIN or d in self._built}
         lines = [line for d, link in asked.items() for line in self._commands(d, link, channel_bps)]
+        self._built.update(asked)  # first, so that a batch that fails halfway can still be undone
         found = self._read_back(asked, after=lines)
-        self._built.update(asked)
         for device, link in asked.items():
             self._verify(device, link, found[device])
         self._remainders.update({device: remainder for device, (_, remainder) in parts.items()})
@@ -98,7 +100,7 @@ class Shaper:
         return self._describe(device, self._read_back([device])[device])
 
     def dropped(self) -> dict[str, int]:
-        """For each device ever shaped, the frames that tc has dropped: loss, and overflow of the rate's queue."""
+        """The frames that tc has dropped, by loss or a full queue, on each device ever shaped."""
         counts: dict[str, int] = {}
         for qdisc in json.loads(run_tool("tc", "-json", "-stats", "qdisc", "show")) if self._built else ():
             # A root's count includes its child's.
@@ -180,7 +182,8 @@ class Shaper:
         shows = ["qdisc show", *(f"filter show dev {device} egress" for device in values)]
         output = run_batch("tc", [*after, *shows], options=["-json"])
         qdiscs, *filters = (json.loads(line) for line in output.splitlines() if line)
-        for qdisc in qdiscs:
+        # If the user has added a tbf, the slowest decides.
+        for qdisc in sorted(qdiscs, key=lambda q: -q["options"]["rate"] if q["kind"] == "tbf" else 0):
             if qdisc["dev"] in values:
                 values[qdisc["dev"]] |= self._qdisc_values(qdisc["kind"], qdisc.get("options", {}))
         for device, entries in zip(values, filters, strict=True):
@@ -199,7 +202,7 @@ class Shaper:
             name: _tidy(options.get(name, {}).get(name, 0)) for name in ("duplicate", "corrupt", "reorder")
         }
         for name in ("delay", "jitter"):
-            values[f"{name}_s"] = round(options.get("delay", {}).get(name, 0.0) * self.speed, 9)
+            values[f"{name}_s"] = round(float(options.get("delay", {}).get(name, 0)) * self.speed, 9)
         if model := options.get("loss-gemodel"):
             enter, leave = model["p"], model["r"]
             return values | {"loss": _tidy(enter / (enter + leave)), "burst": _tidy(1 / leave)}
