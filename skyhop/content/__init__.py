@@ -1,6 +1,7 @@
 """Items as verified blocks: their identity, erasure coding, assembly and storage."""
 
 from skyhop.content.assembler import Assembler, BadBlock
+from skyhop.content.disk import DiskStore
 from skyhop.content.entry import BLOCK_BYTES, Entry
 from skyhop.content.item import Content
 from skyhop.content.space import StoreFailure
@@ -11,6 +12,7 @@ __all__ = [
     "Assembler",
     "BadBlock",
     "Content",
+    "DiskStore",
     "Entry",
     "MemoryStore",
     "Store",

@@ -149,6 +149,4 @@ class Assembler:
             self.discard(entry.name)
         if not room.clear_for(entry.name, layout):
             return None
-        partial = Partial(entry, layout, self._store.space())
-        room.advance(partial)
-        return partial
+        return Partial(entry, layout, self._store.space())

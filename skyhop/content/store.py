@@ -30,7 +30,10 @@ def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
 class Store(ABC):
     """Holds at most one version of each name. Nothing is held until `keep` is called."""
 
-    failures = 0  # refused disk operations and damaged files
+    @property
+    def failures(self) -> int:
+        """Refused disk operations and damaged files so far."""
+        return 0
 
     def create(
         self, name: str, version: int, data: bytes | Iterable[bytes], repair_share: float = 0.0
@@ -38,7 +41,7 @@ class Store(ABC):
         """A snapshot of `data`, with `repair_share` repair symbols for each block, rounded up."""
         if not 0 <= repair_share <= 1:
             raise ValueError(f"the share of repair symbols must be from 0 to 1, not {repair_share}")
-        chunks = _gathered([data] if isinstance(data, bytes | bytearray | memoryview) else data)
+        chunks = _gathered([bytes(data)] if isinstance(data, bytes | bytearray) else data)
         first = next(chunks)
         if len(first) <= BLOCK_BYTES:
             return SingleBlock(Entry(name, len(first), version, digest_of([first]), b"", 0), first)
@@ -73,7 +76,7 @@ class Store(ABC):
 
     @abstractmethod
     def entries(self) -> list[Entry]:
-        """What is held, in the order it was kept."""
+        """What is held. After a restart, `get` may yet find one of them damaged."""
 
     @abstractmethod
     def remember(self, key: str, value: bytes) -> None:
@@ -93,7 +96,6 @@ class MemoryStore(Store):
         return MemorySpace()
 
     def keep(self, content: Content) -> None:
-        self._held.pop(content.entry.name, None)
         self._held[content.entry.name] = content
 
     def drop(self, name: str) -> None:

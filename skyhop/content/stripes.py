@@ -32,10 +32,8 @@ def seal(space: Space, layout: Layout) -> bytes:
     root, upper_proofs = merkle.tree(roots, merkle.depth_for(layout.stripes))
     if layout.stripes > 1:
         lower_bytes = layout.stripe_depth * merkle.HASH_BYTES
-        space.write(
-            (layout.proof_offset(index) + lower_bytes, upper_proofs[index % layout.stripes])
-            for index in range(layout.symbols)
-        )
+        for stripe, upper in enumerate(upper_proofs):
+            space.write((layout.proof_offset(index) + lower_bytes, upper) for index in layout.members(stripe))
     return root
 
 
