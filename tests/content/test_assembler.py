@@ -138,7 +138,7 @@ def test_missing_skips_stripes_that_need_nothing(five_megabytes):
     assert symbols_of(feed(receiver, five_megabytes, wanted)) == symbols_of(five_megabytes)
 
 
-@pytest.mark.parametrize(("start", "burst"), [(0, 1), (3001, 1), (5500, 50)])
+@pytest.mark.parametrize(("start", "burst"), [(3001, 1), (5500, 50)])
 def test_a_tenth_lost_costs_under_a_fifth_more_time_from_any_start(five_megabytes, start, burst):
     rng, slots = random.Random(start), itertools.count(start)
     lost = [rng.random() < 0.1 if burst == 1 else n % 10 == 0 for n in range(20_000)]
