@@ -13,6 +13,7 @@ import numpy as np
 
 from skyhop.arrays import Floats, Ints
 from skyhop.cache import Cache
+from skyhop.ground_station.forecast import Forecast
 from skyhop.mad import mad_choice, mad_weights
 
 
@@ -56,6 +57,7 @@ class Relay:
         self.last_sent = np.full(len(popularity), never_sent)
         self.next_send = never_sent  # when the terrestrial channel is next free
         self._schedule = schedule
+        self._forecast: Forecast | None = None
         self.set_popularity(popularity)
         self.policy = policy(self)
 
@@ -88,12 +90,21 @@ class Relay:
 
     def forecast(self, now: float, at_hand: Ints) -> Iterator[tuple[float, int]]:
         """The sends, as (time, item), if all `at_hand` and all that the satellite brings were kept."""
+        return iter(self._look_ahead(now, at_hand)[0])
+
+    def due(self, now: float, at_hand: Ints) -> tuple[Floats, Floats]:
+        """When that forecast first sends each of `at_hand`, and its limit: when a fresh copy is usable."""
+        forecast, usable = self._look_ahead(now, at_hand)
+        return np.array(
+            forecast.first_sends(dict(zip(at_hand.tolist(), usable.tolist(), strict=True)))
+        ), usable
+
+    def _look_ahead(self, now: float, at_hand: Ints) -> tuple[Forecast, Floats]:
         ready = self.passes.next_pass(now, np.arange(len(self.weights)))[1].astype(float)
+        usable = ready[at_hand]
         ready[at_hand] = -np.inf
-        last_sent = self.last_sent.copy()
-        time = max(now, self.next_send)
-        while True:
-            item = mad_choice(time, self.weights, last_sent, (ready <= time).nonzero()[0])
-            yield time, item
-            last_sent[item] = time
-            time += self.durations[item]
+        forecast = Forecast(max(now, self.next_send), self.weights, self.durations, self.last_sent, ready)
+        if self._forecast is not None:
+            forecast.take_over(self._forecast)
+        self._forecast = forecast
+        return forecast, usable

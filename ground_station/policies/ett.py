@@ -16,14 +16,7 @@ class Ett(StationPolicy):
 
     def values(self, now: float, items: Ints) -> Floats:
         relay = self.relay
-        _, usable = relay.passes.next_pass(now, items)
-        due = usable.astype(float)
-        horizon = due.max()
-        open_places = {item: place for place, item in enumerate(items.tolist())}
-        for time, item in relay.forecast(now, items):
-            if time >= horizon or not open_places:
-                break
-            if item in open_places:
-                due[open_places.pop(item)] = time
-        age, late = due - relay.last_sent[items], np.maximum(0, usable - due)
-        return relay.popularity[items] / 2 * late * (2 * age + late) / relay.cache.sizes[items].clip(1)
+        due, usable = relay.due(now, items)
+        age, late = due - relay.last_sent[items], usable - due
+        delays: Floats = relay.popularity[items] / 2 * late * (2 * age + late)
+        return delays / np.maximum(relay.cache.sizes[items], 1)

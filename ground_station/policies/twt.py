@@ -1,4 +1,6 @@
-"""Total Waiting Time (Ercetin and Tassiulas)."""
+"""Total Waiting Time, from the two-stage broadcast paper."""
+
+import numpy as np
 
 from skyhop.arrays import Floats, Ints
 from skyhop.ground_station.relay import StationPolicy
@@ -14,4 +16,5 @@ class Twt(StationPolicy):
         relay = self.relay
         starts, _ = relay.passes.next_pass(now, items)
         gaps = starts - relay.last_sent[items]
-        return relay.popularity[items] / 2 * gaps**2 / relay.cache.sizes[items].clip(1)
+        backlogs: Floats = relay.popularity[items] / 2 * gaps**2
+        return backlogs / np.maximum(relay.cache.sizes[items], 1)
