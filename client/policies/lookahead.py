@@ -47,12 +47,12 @@ class Lookahead(Osla):
         """By arrival and stay; infinite outside the stay. The stays of `items` come first."""
         around = self.around
         starts, sent = map(np.array, zip(*coming, strict=True))
-        ends_s = starts - now + around.durations()[sent]
+        ends_s = np.maximum.accumulate(starts - now + around.durations()[sent])  # estimates may overlap
         owners = np.concatenate([items, sent[:-1]])
         begins_s = np.concatenate([np.zeros(len(items)), ends_s[:-1]])
         # Asking in the middle of the window's last broadcast is safe from rounding at either end of it.
         asked_s = (starts[-1] - now + ends_s[-1]) / 2
-        beyond_s = asked_s + time_left_s(around, now + asked_s, owners)
+        beyond_s = np.maximum(ends_s[-1], asked_s + time_left_s(around, now + asked_s, owners))
         heard_again = (sent[:, None] == owners) & (ends_s[:, None] > begins_s)
         over_s = np.where(heard_again, ends_s[:, None], beyond_s).min(axis=0)
         arrivals_s = begins_s[len(items) - 1 :, None]

@@ -1,9 +1,10 @@
 """One number of a paper beside ours, and the verdict on it. All of this pickles, for a process pool."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 
 
 class Verdict(StrEnum):
@@ -47,6 +48,12 @@ class Figure:
     lines: Mapping[str, Sequence[float]]
 
 
-def checks_of(module: str, quick: bool = False) -> list[Check]:
-    """Every check of one module of this package, such as "prefetch": one job for a process pool."""
-    return list(importlib.import_module(f"{__package__}.{module}").checks(quick))
+def jobs(module: str, quick: bool = False) -> list[Callable[[], list[Check]]]:
+    """The checks of one module of this package, such as "prefetch", as jobs for a process pool."""
+    paper = importlib.import_module(f"{__package__}.{module}")
+    parts = paper.parts(quick) if hasattr(paper, "parts") else [partial(paper.checks, quick)]
+    return [partial(_run, part) for part in parts]
+
+
+def _run(part: Callable[[], Iterable[Check]]) -> list[Check]:
+    return list(part())
