@@ -29,7 +29,7 @@ class UplinkSettings:
     capacity: Capacity = field(default_factory=Capacity)
     costs: Costs = field(default_factory=Costs)
     window: int | None = None  # k of sw; m of t1 and t2
-    lease_s: float | None = None  # by default DEFAULT_LEASE_S, and unlimited under a freshness policy
+    lease_s: float | None = None  # by default DEFAULT_LEASE_S for replica allocation, else unlimited
     retry_s: float = 1.0
     cell: str = "cell"
     users: int = 1  # the clients in the cell
@@ -82,7 +82,7 @@ class UplinkSettings:
         """The lease in force: how long after asking the origin the client relies on the answer."""
         if self.lease_s is not None:
             return self.lease_s
-        return math.inf if self.pays_for_staleness else DEFAULT_LEASE_S
+        return DEFAULT_LEASE_S if self.policy in METHODS else math.inf
 
     @property
     def reads_per_s(self) -> Floats:
