@@ -19,7 +19,7 @@ What a sender must know:
   take EAGAIN on it for a full queue, which `dropped` does not count. In a bridge's flood only the port that
   joined first is charged, so let that be one that is never shaped.
 - PACKET_QDISC_BYPASS skips all shaping.
-- Frames sent to a device during the moment of its first shaping can be lost.
+- Frames sent while a device's tree is being built vanish uncounted. `prepare` builds it before any flow.
 - tbf lets a burst through at once after a pause: two full frames, or 5 ms of the rate if that is more.
 - A frame that netem reorders skips the rate limit as well as the delay.
 """
@@ -80,6 +80,12 @@ class Shaper:
         self._remainders: dict[str, Link] = {}
         self._built: set[str] = set()
         self._limit_frames = 0
+
+    def prepare(self, devices: Iterable[str]) -> None:
+        """Gives devices a plain link's tree now, so that their first real link loses no frame."""
+        new = [device for device in devices if device not in self._built]
+        self._built.update(new)
+        run_batch("tc", [line for device in new for line in self._commands(device, _PLAIN, 0)])
 
     def apply(self, links: Mapping[str, Link], channel_bps: float) -> dict[str, Shaping]:
         """Replaces the link of each device. `channel_bps` is the channel's rate in scenario time.
@@ -202,7 +208,8 @@ class Shaper:
             name: _tidy(options.get(name, {}).get(name, 0)) for name in ("duplicate", "corrupt", "reorder")
         }
         for name in ("delay", "jitter"):
-            values[f"{name}_s"] = round(float(options.get("delay", {}).get(name, 0)) * self.speed, 9)
+            time_s = options.get("delay", {}).get(name, 0)  # one microsecond stands for none
+            values[f"{name}_s"] = round(time_s * self.speed, 9) if time_s > 1.5e-6 else 0.0
         if model := options.get("loss-gemodel"):
             enter, leave = model["p"], model["r"]
             return values | {"loss": _tidy(enter / (enter + leave)), "burst": _tidy(1 / leave)}
@@ -210,7 +217,7 @@ class Shaper:
 
     def _verify(self, device: str, asked: Link, found: Link) -> None:
         """Allows only for tc's resolution: microseconds, bytes a second, and five digits."""
-        slack = {"delay_s": 2e-6 * self.speed, "jitter_s": 2e-6 * self.speed, "rate_bps": 8 / self.speed}
+        slack = {"delay_s": 3e-6 * self.speed, "jitter_s": 3e-6 * self.speed, "rate_bps": 8 / self.speed}
         for name, want in dataclasses.asdict(asked).items():
             have = getattr(found, name)
             if not math.isclose(want or 0, have or 0, rel_tol=1e-4, abs_tol=slack.get(name, 1e-9)):

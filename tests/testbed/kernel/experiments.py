@@ -14,6 +14,7 @@ import statistics
 import struct
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from skyhop.errors import SkyhopError
 from skyhop.testbed.kernel.tc import Shaper
@@ -152,6 +153,18 @@ def change_in_flight(netem):
     return wire.tally() | {"heard_before": before}
 
 
+def change_under_traffic(netem):
+    wire = Wire("busy", netem)
+    wire.shaper.prepare(["busy"])
+    with ThreadPoolExecutor(1) as pool:
+        changes = pool.map(wire.set, [Link(rate_bps=1e8), Link(loss=1e-9)])
+        done = pool.submit(list, changes)
+        while not done.done():
+            wire.send(1, gap_s=0.001)
+        done.result()
+    return wire.tally()
+
+
 def delay(netem):
     wire = Wire("delay", netem, speed=2)
     wire.set(Link(delay_s=0.1))
@@ -188,7 +201,7 @@ def main(path):
     devices = run_tool("ip", "-brief", "link")
     results = {"probe": {"netem": Shaper().netem, "clean": run_tool("ip", "-brief", "link") == devices}}
     netem = path == "netem"
-    experiments = [read_back, untouched, meddling, loss, overload, change_in_flight]
+    experiments = [read_back, untouched, meddling, loss, overload, change_in_flight, change_under_traffic]
     for experiment in [*experiments, delay, long_delay, bursts] if netem else experiments:
         results[experiment.__name__] = experiment(netem)
     print(json.dumps(results))

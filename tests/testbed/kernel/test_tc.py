@@ -116,6 +116,12 @@ def test_changing_and_clearing_a_link_keeps_frames_in_flight(path):
     assert tally["heard_before"] < tally["heard"] == tally["sent"]
 
 
+@both_paths
+def test_a_prepared_device_loses_no_frame_sent_during_a_change(path):
+    tally = seen(path, "change_under_traffic")
+    assert tally["heard"] == tally["sent"] > 0
+
+
 @needs_uml
 def test_double_speed_halves_the_delay():
     assert seen("netem", "read_back")[0]["kernel"]["netem"]["delay"]["delay"] == 0.025
