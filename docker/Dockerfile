@@ -2,6 +2,17 @@
 #     docker build -t skyhop -f docker/Dockerfile .
 # BASE is any Debian-like image with Python 3.11 or later. With no registry, run docker/build-offline.
 ARG BASE=python:3.11-slim
+
+# Gathered apart, to reach the image as one layer: on some storage drivers each layer costs seconds.
+FROM scratch AS source
+LABEL org.skyhop.image=source
+COPY skyhop /skyhop
+COPY mesh /mesh
+COPY server /server
+COPY ground_station /ground_station
+COPY client /client
+COPY testbed /testbed
+
 FROM ${BASE}
 LABEL org.skyhop.image=node
 
@@ -15,7 +26,7 @@ RUN if ! { command -v tc && command -v ping && command -v iperf3 && command -v c
 ENV PATH=/opt/venv/bin:${PATH} PYTHONUNBUFFERED=1
 
 # An editable install of an empty package brings the dependencies and the command, so a change to the source
-# rebuilds only the layers after it. If docker/wheels holds wheels, no index is asked.
+# rebuilds only the last layer. If docker/wheels holds wheels, no index is asked.
 ARG EXTRAS=capture,coding,web
 COPY docker/wheels /opt/wheels
 COPY pyproject.toml /opt/skyhop/
@@ -25,10 +36,4 @@ RUN cd /opt/skyhop && mkdir skyhop && touch README.md skyhop/__init__.py \
 WORKDIR /work
 CMD ["skyhop", "--help"]
 
-COPY skyhop /opt/skyhop/skyhop
-COPY mesh /opt/skyhop/mesh
-COPY server /opt/skyhop/server
-COPY ground_station /opt/skyhop/ground_station
-COPY client /opt/skyhop/client
-COPY testbed /opt/skyhop/testbed
-RUN python -m compileall -q /opt/skyhop
+COPY --from=source / /opt/skyhop/
