@@ -13,7 +13,8 @@ from skyhop.cache import Capacity
 from skyhop.uplink.costs import Costs
 
 NEVER_PER_S = 1e-12  # the check rate of an item that is not worth checking
-_SCAN_STEPS_PER_DECADE = 12
+_SCAN_STEPS_PER_DECADE = 8
+_ZOOM_STEPS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +127,20 @@ def best_common_rate(problem: Problem) -> Plan:
     # The best rate for any set lies between the best rates for its members.
     low = max(math.sqrt(ageing.min() / (costs.check + costs.update)), NEVER_PER_S)
     high = max(math.sqrt(ageing.max() / costs.check), NEVER_PER_S)
-    rates = np.geomspace(low, high, 2 + int(_SCAN_STEPS_PER_DECADE * math.log10(high / low))).tolist()
-    sets = [problem.best_items(rate) for rate in rates]
-    sums = [math.inf, *(problem.delta(*pair).sum() for pair in zip(sets, rates, strict=True)), math.inf]
-    dips = [items for i, items in enumerate(sets) if sums[i] > sums[i + 1] <= sums[i + 2]]
-    return min(best, *(_descend(problem, problem.plan(items)) for items in dips), key=lambda plan: plan.cost)
+    for around in _dips(problem, low, high, 2 + int(_SCAN_STEPS_PER_DECADE * math.log10(high / low))):
+        # Sets that differ by one item can each be a local optimum, so look closer.
+        for below, above in _dips(problem, *around, _ZOOM_STEPS):
+            plan = _descend(problem, problem.plan(problem.best_items(math.sqrt(below * above))))
+            best = plan if plan.cost < best.cost else best
+    return best
+
+
+def _dips(problem: Problem, low: float, high: float, steps: int) -> list[tuple[float, float]]:
+    """The neighbours of each rate, on a logarithmic grid, at which the best set is cheaper than at both."""
+    rates = np.geomspace(low, high, steps).tolist()
+    sums = [math.inf, *(problem.delta(problem.best_items(rate), rate).sum() for rate in rates), math.inf]
+    rates = [low, *rates, high]
+    return [(rates[i], rates[i + 2]) for i in range(steps) if sums[i] > sums[i + 1] <= sums[i + 2]]
 
 
 def rate_per_item(problem: Problem) -> Plan:

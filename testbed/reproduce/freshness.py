@@ -122,7 +122,7 @@ def _small_checks(quick: bool) -> Iterator[Check]:
         ("Algorithm 2", 9.60625, overhearing_cost(problem, algorithm_2(many.problem, 3), 3)),
     ):
         yield _check(f"Small case: {what}", None, reference, ours, 1e-5)
-    # One run's standard deviation is 0.7% at 20,000 s for one user, and 0.3% for three.
+    # A full run has a standard deviation of about 0.7% for one user, and 0.5% for three.
     share = 0.06 if quick else 0.02
     for title, settings, reference, duration_s in (
         ("Algorithm 1", SMALL_CASE, 0.931555, 20_000),
