@@ -20,8 +20,10 @@ SECONDS = {"ns": 1e-9, "us": 1e-6, "μs": 1e-6, "usec": 1e-6, "ms": 1e-3, "msec"
 SECONDS |= {"milliseconds": 1e-3, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "min": 60, "minutes": 60}
 SECONDS |= {"h": 3600, "hours": 3600, "days": 86400}
 
+NO_VALUE = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
+
 _NUMBER = re.compile(r"([+-]?)([.,]?[0-9](?:[0-9.,]|[ '_](?=[0-9]{3}))*)(e[+-]?[0-9]{1,3})? ?([a-zμ%/]*)")
-_PLAIN = re.compile(r"[0-9]*([.,]?)[0-9]*")
+_PLAIN = re.compile(r"[0-9]*+([.,]?)[0-9]*")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2}([., '_])(?:[0-9]{2,3}\2)*[0-9]{3})(?:(?!\2)([.,])([0-9]*))?")
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -34,7 +36,9 @@ def _match(text: str) -> re.Match[str] | None:
 
 def is_number(text: str, units: Mapping[str, float] | None = None) -> bool:
     found = _match(text)
-    return found is not None and (not found[4] or found[4] in (units or ()))
+    if found is None or (found[4] and found[4] not in (units or ())):
+        return False
+    return bool(_PLAIN.fullmatch(found[2]) or _GROUPED.fullmatch(found[2]))
 
 
 class Notation:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 from skyhop.errors import InputError
@@ -21,13 +21,13 @@ LIMIT_COLUMNS = 1000
 TIME_NAMES = ("timestamp", "time stamp", "datetime", "date time", "time", "ts", "t", "epoch", "unix time")
 TIME_NAMES_TOO = ("elapsed", "issued", "seconds", "date")
 _SEPARATORS = "\t;,| "
-_HEAD_LINES = 100
+_HEAD_LINES = 200
 _CELL_LINES = 20  # a quoted cell may hold this many line breaks
 
 
 def words(name: str) -> list[str]:
     """`PopPing.latency (ms)` gives pop, ping, latency, ms."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
     return re.findall(r"[^\W_]+(?:/s\b)?|%", name.lower())
 
 
@@ -107,8 +107,8 @@ class Table:
         self.origin = str(path)
         self.skipped = Skipped()
         self.used: dict[str, str | int] = {}  # the column behind each option
-        lines = read_lines(path, encoding)
-        head = list(islice((entry for entry in lines if entry[1].strip(_SEPARATORS + '"')), _HEAD_LINES))
+        lines = dropwhile(lambda entry: not entry[1].strip(_SEPARATORS + '"'), read_lines(path, encoding))
+        head = list(islice(lines, _HEAD_LINES))
         if not head:
             raise InputError(f"{path}: the file is empty; check the path")
         separators = _SEPARATORS
@@ -117,7 +117,7 @@ class Table:
         self._separator, header_line, self.header = self._layout(head, separators, known)
         self.notation = Notation(self.origin, decimal, self._separator)
         for number, text in head:
-            if number < header_line and not text.startswith("#"):
+            if number < header_line and text.strip(_SEPARATORS) and not text.startswith("#"):
                 self.skipped.add(number, "above the header")
         head = [entry for entry in head if entry[0] > header_line]
         self.sample = list(_rows(head, self._separator))
@@ -136,12 +136,10 @@ class Table:
         best, layout = (0, 0), None
         for separator, rows in tables.items():
             for at, (number, cells) in enumerate(rows[:40]):
-                names, width = (
-                    _uncommented(cells) if separator == " " else cells,
-                    _usual_width(rows[at + 1 :]),
-                )
-                fits = len(names) == width if separator == " " else len(names) > 1 and width != 1
-                if (fits or not width) and len(names) <= LIMIT_COLUMNS:
+                names = _uncommented(cells) if separator == " " else cells
+                width = _usual_width(rows[at + 1 :])
+                fits = len(names) == width if separator == " " else _filled(names) > 1 and width > 1
+                if (fits or len(rows) == 1) and len(names) <= LIMIT_COLUMNS:
                     score = sum(map(known, names)), _filled(names) if separator != " " else 0
                     if score[0] and score > best and not any(map(is_time, names)):
                         best, layout = score, (separator, number, names)
@@ -149,16 +147,13 @@ class Table:
             return layout
         splitting = [separator for separator, rows in tables.items() if _usual_width(rows) > 1]
         if splitting == [",", " "] and not any(re.search(r"\D,|,\D", text) for _, text in head[-5:]):
-            splitting.sort(
-                key=lambda separator: (-_usual_width(tables[separator]), separator)
-            )  # decimal commas
+            # Commas only between digits may be decimal marks.
+            splitting.sort(key=lambda separator: (-_usual_width(tables[separator]), separator))
         separator = splitting[0] if splitting else separators[0]
         rows = tables[separator]
         if not splitting:
-            return next(
-                ((separator, n, cells) for n, cells in rows[:40] if cells and known(cells[0])),
-                (separator, 0, []),
-            )
+            named = [(number, cells) for number, cells in rows[:40] if cells and known(cells[0])]
+            return (separator, *named[0]) if named else (separator, 0, [])
         # Unknown names: a full row of text, followed by a row with a number or a date.
         width = _usual_width(rows)
         full = [row for row in rows if len(row[1]) == width and _filled(row[1]) > 1]
@@ -171,12 +166,8 @@ class Table:
         for number, cells in _rows(self._lines, self._separator):
             if not cells:
                 bad(number, "a quote is not closed, or a cell is too long")
-            elif (
-                cells[0].startswith("#")
-                and (cells[0][1:2] in ("", " ") or len(cells) != width)
-                and (cells[0] != "#" or self._separator == " ")
-            ):
-                continue
+            elif cells[0].startswith("#") and (len(cells) != width or cells[0][1:2] in ("", " ")):
+                continue  # a comment, where `#tag` in a full row is a name
             elif cells == header:
                 self.skipped.add(number, "repeats the header")
             elif len(cells) == width:

@@ -36,6 +36,7 @@ _NOT_TEXT = {
     b"PAR1\x15": "a Parquet file; export it as CSV",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")  # left by copying from a terminal
 _LINE_END = re.compile(r"\r\r?\n|\r")  # CR CR LF is what csv writers leave on Windows
 
 
@@ -48,9 +49,12 @@ def read_lines(
     path: str | Path, encoding: str | None = None, limit_bytes: int = STREAM_LIMIT_BYTES
 ) -> Generator[tuple[int, str], None, None]:
     """(number from 1, text without its line end) for each line, in bounded memory."""
-    number, rest = 1, ""
+    number, rest, blank_chars = 1, "", 0
     for text in _decoded(Path(path), encoding, limit_bytes):
-        *lines, rest = (rest + text).split("\n")
+        blank_chars = blank_chars + len(text) if text.isspace() else 0
+        if blank_chars > MIB:
+            raise InputError(f"{path}, line {number}: over {MIB:,} blank characters in a row; remove them")
+        *lines, rest = _COLOUR.sub("", rest + text).split("\n")
         yield from enumerate(lines, number)
         number += len(lines)
         if len(rest) > LINE_LIMIT_CHARS:
@@ -128,6 +132,7 @@ def _encoding_of(path: Path, head: bytes, given: str | None) -> str:
 
 
 def _expanded(path: Path, limit_bytes: int) -> Iterator[bytes]:
+    too_large = InputError(f"{path}: over the limit of {limit_bytes:,} bytes of text; use a part of it")
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path}: a folder, pipe or device; give the path of a file")
@@ -141,13 +146,13 @@ def _expanded(path: Path, limit_bytes: int) -> Iterator[bytes]:
                 stream = stack.enter_context(bz2.BZ2File(stream))
             elif magic.startswith(b"\xfd7zXZ\0"):
                 stream = stack.enter_context(lzma.LZMAFile(stream))  # type: ignore[arg-type]
+            elif path.stat().st_size > limit_bytes:
+                raise too_large
             total_bytes = 0
             while chunk := stream.read(_CHUNK_BYTES):
                 total_bytes += len(chunk)
                 if total_bytes > limit_bytes:
-                    raise InputError(
-                        f"{path}: over the limit of {limit_bytes:,} bytes of text; use a part of it"
-                    )
+                    raise too_large
                 yield chunk
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None

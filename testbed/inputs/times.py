@@ -69,7 +69,7 @@ def _read(text: str, order: str | None) -> tuple[str, float, float] | None:
     if clock := _CLOCK.search(text):
         hour, minute, second, half, zone, sign, zone_hour, zone_minute, year = clock.groups("")
         hours, seconds = int(hour), float(second.replace(",", ".") or 0)
-        text = text[: clock.start()] + year
+        text = f"{text[: clock.start()]} {year}".strip()
         if int(minute) > 59 or seconds >= 61 or (half and hours > 12) or (text and hours > 24):
             return None
         if half:
@@ -151,8 +151,8 @@ class Times:
         if self._unit_s is not None:
             return values
         first, last = values.min(), values.max()
-        crowded = last - first < len(values) / 50
-        if 30_000 < first < last < 60_000 and ("date" in self._name or (crowded and (values % 1).any())):
+        like_days = last - first < 3660 and (values % 1).any()
+        if 30_000 < first < last < 60_000 and ("date" in self._name or like_days):
             raise InputError(
                 f"{self._origin}: times such as {first:g} may be a spreadsheet's days or seconds; set the "
                 "`time_unit` option to days or s"

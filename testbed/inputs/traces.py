@@ -1,7 +1,6 @@
 """Link traces: Mahimahi files, a column of delays, a table with named columns, and ping output."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict, Unpack
 
@@ -9,16 +8,17 @@ import numpy as np
 
 from skyhop.arrays import Floats
 from skyhop.errors import InputError
-from skyhop.testbed.inputs.numbers import SECONDS, Notation, Numbers, is_number
+from skyhop.testbed.inputs.numbers import NO_VALUE, SECONDS, Notation, Numbers, is_number
 from skyhop.testbed.inputs.ping import PING_LINE, read_ping
+from skyhop.testbed.inputs.samples import Margins, TraceFile, check_length, sampled
 from skyhop.testbed.inputs.skipped import BadLine, Skipped
 from skyhop.testbed.inputs.table import TIME_NAMES, Column, Table, stem, unit_scale, words
 from skyhop.testbed.inputs.text import MIB, first_lines, read_lines, shown
+from skyhop.testbed.inputs.times import is_time
 from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, Trace
 
 LIMIT_BYTES = 512 * MIB
-LIMIT_SAMPLES = 5_000_000
-LIMITS = {"delay": 3600.0, "loss": 1.0, "rate": 1e12}
+LIMIT_OPPORTUNITIES = 50_000_000
 DELAY_STEP_S = 0.01
 FORMATS = ("mahimahi", "delays", "csv", "ping")
 
@@ -33,8 +33,6 @@ _WORDS = {
     "loss": {"loss", "drop", "plr"},
     "rate": {"rate", "bandwidth", "capacity", "bitrate", "bw"},  # throughput is traffic, not capacity
 }
-_NO_VALUE = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
-_TITLE_LINES = 20
 
 
 class TraceOptions(TypedDict, total=False):
@@ -52,14 +50,6 @@ class TraceOptions(TypedDict, total=False):
     date_order: str | None
     decimal: str | None
     encoding: str | None
-
-
-@dataclass(frozen=True, slots=True)
-class TraceFile:
-    trace: Trace
-    format: str
-    facts: dict[str, object]
-    skipped: Skipped
 
 
 def read_trace(path: str | Path, **options: Unpack[TraceOptions]) -> Trace:
@@ -87,7 +77,7 @@ def read_trace_file(path: str | Path, **options: Unpack[TraceOptions]) -> TraceF
         )
         series = {"delay": delays_s, "loss": np.isnan(delays_s).astype(float)}
         halve = options.get("round_trip") is not False
-        return _sampled(str(path), "ping", step_s or found_step_s, series, halve, skipped, {})
+        return sampled(str(path), "ping", step_s or found_step_s, series, halve, skipped, {})
     if format in ("mahimahi", "delays") or (not format and not columns and is_column(head)):
         return _read_column(path, format, options)
     return _read_table(path, options)
@@ -105,9 +95,8 @@ def is_column(lines: list[str]) -> bool:
         return False
     first = numeric.index(True)
     title = cells[first - 1] if first else ""
-    table = (
-        "," in title and all("," in cell for cell in cells[first:]) and any(map(role_of, title.split(",")))
-    )
+    two_names = title.count(",") == 1 and title.partition(",")[2].strip().lower() not in SECONDS
+    table = two_names and all("," in cell for cell in cells[first:])
     other = role_of(title) in ("loss", "rate") and stem(title, _UNITS["loss"] | _BITS).count(" ") < 2
     return 2 * sum(numeric) > len(cells) - first and not table and not other
 
@@ -137,41 +126,9 @@ def _refuse_unused(path: str | Path, what: str, options: TraceOptions, *used: st
             )
 
 
-class _Margins:
-    """Lets a title and a footer pass. A bad line among the samples would bend the trace, so it is refused."""
-
-    def __init__(self, origin: str, skipped: Skipped) -> None:
-        self._origin, self._skipped = origin, skipped
-        self._run: list[tuple[int, str]] = []
-        self.samples = 0
-
-    def bad(self, line: int, reason: str) -> None:
-        self._skipped.add(line, reason)
-        self._run.append((line, reason))
-        if len(self._run) > _TITLE_LINES:
-            raise self._refusal()
-
-    def good(self) -> None:
-        if self._run:
-            if self.samples:
-                raise self._refusal()
-            self._run.clear()
-        self.samples += 1
-
-    def finish(self) -> None:
-        if self._run and len(self._run) > self.samples:
-            raise self._refusal()
-        if not self.samples:
-            raise InputError(f"{self._origin}: holds no sample; check the path and the `format` option")
-
-    def _refusal(self) -> InputError:
-        line, reason = self._run[0]
-        return InputError(f"{self._origin}, line {line}: {reason}; correct or remove the line")
-
-
 def _read_column(path: str | Path, format: str, options: TraceOptions) -> TraceFile:
     origin, skipped, title = str(path), Skipped(), ""
-    margins = _Margins(origin, skipped)
+    margins = Margins(origin, skipped)
     numbers = Numbers(
         Notation(origin, options.get("decimal")), "value", {u: s * 1e3 for u, s in SECONDS.items()}
     )
@@ -185,6 +142,7 @@ def _read_column(path: str | Path, format: str, options: TraceOptions) -> TraceF
                 margins.bad(number, str(bad))
             else:
                 margins.good()
+                check_length(origin, margins.samples, LIMIT_OPPORTUNITIES)
                 commas += "," in text
                 units += text[-1].isalpha()
     margins.finish()
@@ -194,8 +152,8 @@ def _read_column(path: str | Path, format: str, options: TraceOptions) -> TraceF
         asked = any(options.get(option) is not None for option in ("step_s", "delay_unit", "round_trip"))
         if commas == len(values) > 2 and (np.diff(np.floor(values)) > 0).all() and not said:
             raise InputError(
-                f"{path}: its commas may be decimal marks or separators; set `format` to delays, or number the "
-                "columns with the `time` and `delay` options"
+                f"{path}: its commas may be decimal marks or separators; set `format` to delays, "
+                "or number the columns with the `time` and `delay` options"
             )
         format = "delays" if said or asked else _column_format(origin, values)
     if format == "mahimahi":
@@ -206,7 +164,7 @@ def _read_column(path: str | Path, format: str, options: TraceOptions) -> TraceF
     scale = None if units else unit_scale(origin, "delay_unit", options.get("delay_unit"), title, SECONDS)
     series = {"delay": values * (scale or 1e-3)}
     step_s = options.get("step_s") or DELAY_STEP_S
-    return _sampled(origin, "delays", step_s, series, _is_round_trip(title, options), skipped, {})
+    return sampled(origin, "delays", step_s, series, _is_round_trip(title, options), skipped, {})
 
 
 def _column_format(origin: str, values: Floats) -> str:
@@ -286,23 +244,27 @@ def _read_table(path: str | Path, options: TraceOptions) -> TraceFile:
         if step_s
         else table.times(options.get("time"), options.get("time_unit"), options.get("date_order"))
     )
-    margins = _Margins(table.origin, table.skipped)
+    margins = Margins(table.origin, table.skipped)
     for number, row in table.rows(margins.bad):
         try:
             if timed:
                 timed[0].add(timed[1](row), number)
             for at, numbers in columns.values():
-                if row[at].lower() in _NO_VALUE:
+                if row[at].lower() in NO_VALUE:
                     numbers.append(np.nan)
                 else:
                     numbers.add(row[at], number)
         except BadLine as bad:
+            if (
+                table.header and not margins.samples and any(map(is_time, row))
+            ):  # no title, nor a row of units
+                raise InputError(f"{path}, line {number}: {bad}; correct or remove the line") from None
             for collected in [*(timed or ())[:1], *(numbers for _, numbers in columns.values())]:
                 collected.truncate(margins.samples)
             margins.bad(number, str(bad))
         else:
             margins.good()
-        _check_length(table.origin, margins.samples)
+        check_length(table.origin, margins.samples)
     margins.finish()
     if (clock := timed[0].finish() if timed else step_s) is None:
         raise InputError(
@@ -310,65 +272,4 @@ def _read_table(path: str | Path, options: TraceOptions) -> TraceFile:
         )
     series = {role: numbers.finish() for role, (_, numbers) in columns.items()}
     halve = "delay" in columns and _is_round_trip(table.name(columns["delay"][0]), options)
-    return _sampled(table.origin, "csv", clock, series, halve, table.skipped, {"columns": table.used})
-
-
-def _check_length(origin: str, samples: int) -> None:
-    if samples > LIMIT_SAMPLES:
-        raise InputError(f"{origin}: over the limit of {LIMIT_SAMPLES:,} samples; use a part of the file")
-
-
-def _sampled(
-    origin: str,
-    format: str,
-    clock: Floats | float,
-    series: dict[str, Floats],
-    halve: bool,
-    skipped: Skipped,
-    facts: dict[str, object],
-) -> TraceFile:
-    """`clock` is each sample's time or the step between them. A NaN keeps the value before it."""
-    samples = len(next(iter(series.values())))
-    _check_length(origin, samples)
-    if isinstance(clock, np.ndarray):
-        order = np.argsort(clock, kind="stable")
-        starts_s = np.round(clock[order] - clock.min(), 6)
-        steps_s = np.diff(np.unique(starts_s))
-        if samples > 1 and 2 * (len(steps_s) + 1) <= samples:
-            raise InputError(
-                f"{origin}: most rows share their time with another; write finer times, or set `step`"
-            )
-        step_s = float(np.median(steps_s)) if len(steps_s) else 1.0
-    else:
-        order, starts_s, step_s = np.arange(samples), np.arange(samples) * float(clock), clock
-    period_s = round(float(starts_s[-1]) + step_s, 9)
-    facts |= {"samples": samples, "period_s": period_s, "step_s": round(step_s, 9)}
-    held: dict[str, tuple[float, ...]] = {}
-    for role, values in series.items():
-        values = values[order]
-        there = ~np.isnan(values)
-        if not there.any():
-            raise InputError(
-                f"{origin}: the {role} column is empty; set the `{role}` option to another, or to none"
-            )
-        if (top := values[there].max()) > LIMITS[role]:
-            raise InputError(
-                f"{origin}: a {role} of {top:g} is over the limit of {LIMITS[role]:g}; set `{role}_unit`"
-                + (" to percent if it is one" if role == "loss" else "")
-            )
-        if role == "delay" and halve:
-            facts["round_trip_ms"] = _spread(values[there] * 1000)
-            values = values / 2
-        key, scale = {"delay": ("delay_ms", 1000), "loss": ("loss", 1), "rate": ("rate_bps", 1)}[role]
-        facts[key] = _spread(values[there] * scale)
-        if role == "loss":
-            facts["lossy_samples"] = int((values > 0).sum())
-        latest = np.maximum.accumulate(np.where(there, np.arange(samples), there.argmax()))
-        held[role] = tuple(values[latest].tolist())
-    trace = Trace(period_s, tuple(starts_s.tolist()), held.get("delay"), held.get("loss"), held.get("rate"))
-    return TraceFile(trace, format, facts, skipped)
-
-
-def _spread(values: Floats) -> dict[str, float]:
-    figures = {"min": values.min(), "median": np.median(values), "mean": values.mean(), "max": values.max()}
-    return {name: round(float(figure), 6) for name, figure in figures.items()}
+    return sampled(table.origin, "csv", clock, series, halve, table.skipped, {"columns": table.used})

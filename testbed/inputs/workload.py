@@ -1,25 +1,19 @@
 """Workloads: web server logs, request traces in columns, and tables of counts."""
 
 import re
-from array import array
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from skyhop.arrays import Floats, Ints
 from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import SECONDS, Notation, Numbers, is_number
-from skyhop.testbed.inputs.skipped import BadLine, Skipped
+from skyhop.testbed.inputs.requests import Requests, Workload
+from skyhop.testbed.inputs.skipped import Skipped
 from skyhop.testbed.inputs.table import TIME_NAMES, TIME_NAMES_TOO, Column, Table, stem, unit_scale, words
 from skyhop.testbed.inputs.text import first_lines, read_lines, shown
 from skyhop.testbed.inputs.times import Times, is_time
 
-LIMIT_REQUESTS = 50_000_000
-LIMIT_ITEMS = 10_000_000
-LIMIT_VALUE = 1e15  # of a size or a count
+__all__ = ["FORMATS", "NAMES", "Workload", "is_log", "read_workload"]
+
 FORMATS = {"log": "log", "common": "log", "combined": "log", "clf": "log"}
 FORMATS |= dict.fromkeys(["table", "csv", "tsv", "counts"], "table")
 
@@ -35,7 +29,6 @@ _BYTES = {
     "mib": 2**20,
     "gib": 2**30,
 }
-_NO_VALUE = frozenset(["", "-", "na", "n/a", "#n/a", "nan", "null", "none"])
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 # For each option, the names that it goes by, best first.
 NAMES = {
@@ -52,21 +45,6 @@ NAMES = {
     }.items()
 }
 _KNOWN = frozenset([*TIME_NAMES, *TIME_NAMES_TOO, *(name for names in NAMES.values() for name in names)])
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Workload:
-    """Items and clients are numbered from 0 in the order in which the file first names them."""
-
-    names: list[str]
-    sizes: Ints | None  # bytes, the largest seen; 0 for an item that was never sent with a body
-    counts: Ints
-    times_s: Floats | None  # this and the next two are by request, in time order from 0
-    items: Ints | None
-    clients: Ints | None
-    format: str
-    facts: dict[str, object]
-    skipped: Skipped
 
 
 def read_workload(
@@ -107,150 +85,18 @@ def is_log(lines: list[str]) -> bool:
     return any(LOG_LINE.match(text) for text in lines)
 
 
-class _Requests:
-    """Collects rows compactly. A column that the file lacks is None."""
-
-    def __init__(
-        self,
-        origin: str,
-        skipped: Skipped,
-        times: Times | None,
-        sizes: Numbers | None,
-        counts: Numbers | None,
-    ) -> None:
-        self._origin, self._skipped = origin, skipped
-        self._times, self._sizes, self._counts = times, sizes, counts
-        self._item_numbers: dict[str, int] = {}
-        self._client_numbers: dict[str, int] = {}
-        self._items, self._clients = array("i"), array("i")
-        self._replies: Counter[tuple[str, str]] = Counter()
-        self._refused = 0
-        self._first_refusal = ""
-        self.only_successful = False
-
-    def refuse(self, line: int, reason: str) -> None:
-        self._skipped.add(line, reason)
-        self._refused += 1
-        self._first_refusal = self._first_refusal or f"line {line}: {reason}"
-        if self._refused > len(self._items) + 10_000:
-            self._check_refusals()
-
-    def _check_refusals(self) -> None:
-        if self._refused > len(self._items) and (self._refused > 5 or not self._items):
-            raise InputError(
-                f"{self._origin}, {self._first_refusal}; most lines cannot be read, so check the "
-                "`format` and column options"
-            )
-
-    def add(
-        self,
-        line: int,
-        time: str,
-        item: str,
-        size: str,
-        client: str | None,
-        count: str,
-        method: str,
-        status: str,
-    ) -> None:
-        if self.only_successful and not (method.upper() in ("GET", "") and status in ("200", "200.0")):
-            return
-        row = len(self._items)
-        try:
-            if not item:
-                raise BadLine("names no item")
-            if self._times:
-                self._times.add(time, line)
-            if self._sizes:
-                self._sizes.add("0" if size.lower() in _NO_VALUE else size, line)
-            if self._counts:
-                self._counts.add(count, line)
-        except BadLine as bad:
-            for column in (self._times, self._sizes):
-                if column:
-                    column.truncate(row)
-            self.refuse(line, str(bad))
-            return
-        self._items.append(self._item_numbers.setdefault(item, len(self._item_numbers)))
-        if client is not None:
-            self._clients.append(self._client_numbers.setdefault(client, len(self._client_numbers)))
-        if method or status:
-            self._replies[method, status] += 1
-        if row >= LIMIT_REQUESTS or len(self._item_numbers) > LIMIT_ITEMS:
-            raise self._too_many()
-
-    def _too_many(self) -> InputError:
-        limits = f"{LIMIT_REQUESTS:,} requests or {LIMIT_ITEMS:,} items"
-        return InputError(f"{self._origin}: over the limit of {limits}; use a part of the file")
-
-    def _whole(self, column: Numbers, what: str) -> Ints:
-        values = column.finish()
-        if values.max() > LIMIT_VALUE:
-            raise InputError(
-                f"{self._origin}: a {what} of {values.max():g} is too large; check the `{what}` column"
-            )
-        if what == "count" and (odd := values[np.abs(values - np.rint(values)) > 1e-6]).size:
-            raise InputError(
-                f"{self._origin}: the count {odd[0]:g} is not whole; scale the column to whole numbers"
-            )
-        return np.rint(values).astype(np.int64)
-
-    def finish(self, format: str, facts: dict[str, object]) -> Workload:
-        self._check_refusals()
-        if not self._items:
-            wanted = (
-                "successful GET; turn off `only_successful`" if self.only_successful else "request; add rows"
-            )
-            raise InputError(f"{self._origin}: holds no {wanted}")
-        names, items = list(self._item_numbers), np.array(self._items, np.int64)
-        repeats = self._whole(self._counts, "count") if self._counts else None
-        if repeats is not None and not 0 < repeats.sum(dtype=float) <= LIMIT_VALUE:
-            raise InputError(
-                f"{self._origin}: the counts add up to 0 or to too much; check the `count` column"
-            )
-        counts = np.bincount(items, repeats).astype(np.int64)
-        sizes = None
-        if self._sizes:
-            row_sizes, sizes = self._whole(self._sizes, "size"), np.zeros(len(names), np.int64)
-            np.maximum.at(sizes, items, row_sizes)
-            facts["smallest_bytes"], facts["largest_bytes"] = int(row_sizes.min()), int(row_sizes.max())
-            facts["total_bytes"] = int(row_sizes.sum(dtype=float))
-        if self._clients:
-            facts["clients"] = len(self._client_numbers)
-        for field, key in enumerate(["methods", "statuses"]):
-            tally: Counter[str] = Counter()
-            for reply, rows in self._replies.items():
-                tally[reply[field].upper()] += rows
-            if any(tally):
-                facts[key] = dict(tally.most_common(20))
-        if self._times is None:
-            return Workload(names, sizes, counts, None, None, None, format, facts, self._skipped)
-        if counts.sum() > LIMIT_REQUESTS:
-            raise self._too_many()
-        times_s = self._times.finish()
-        facts["backward_steps"] = int((np.diff(times_s) < 0).sum())
-        order = np.argsort(times_s, kind="stable")
-        order = order if repeats is None else np.repeat(order, repeats[order])
-        times_s = times_s[order]
-        facts["first_s"], facts["last_s"] = float(times_s[0]), float(times_s[-1])
-        times_s -= times_s[0]
-        facts["span_s"] = round(float(times_s[-1]), 6)
-        clients = np.array(self._clients, np.int64)[order] if self._clients else None
-        return Workload(names, sizes, counts, times_s, items[order], clients, format, facts, self._skipped)
-
-
 def _read_log(
     path: str | Path, encoding: str | None, date_order: str | None, only_successful: bool
 ) -> Workload:
     """A line is a request if its Common Log Format fields are whole, whatever happened to the rest."""
     notation, damaged = Notation(str(path)), Skipped()
-    requests = _Requests(
+    requests = Requests(
         str(path), Skipped(), Times(notation, "", None, date_order), Numbers(notation, "size"), None
     )
     requests.only_successful = only_successful
     format = "common"
     for number, text in read_lines(path, encoding):
-        if not (found := LOG_LINE.match(text)):
+        if not (found := LOG_LINE.match(text.replace("\xa0", " "))):
             if text.strip() and not text.lstrip().startswith("#"):
                 requests.refuse(number, f"not a Common or Combined log line: {shown(text)}")
             continue
@@ -270,7 +116,7 @@ def _read_log(
 
 
 def _unnamed_columns(table: Table) -> dict[str, Column]:
-    """The layouts that need no header: `time item size`, `time item` and `item count`."""
+    """The layouts that need no header: `time item size`, `time item`, `item count`, `count item`."""
 
     def mostly(test: Callable[[str], bool], column: int) -> bool:
         cells = [cells[column] for _, cells in table.sample if len(cells) == table.width]
@@ -279,6 +125,11 @@ def _unnamed_columns(table: Table) -> dict[str, Column]:
     if table.width == 3 and mostly(is_time, 0) and mostly(is_number, 2):
         return {"time": 1, "item": 2, "size": 3}
     if table.width == 2 and mostly(is_time, 0) and not mostly(is_time, 1):
+        rows = [cells for _, cells in table.sample if len(cells) == 2]
+        firsts = [int(first) for first, _ in rows if re.fullmatch("[0-9]{1,8}", first)]
+        distinct = len(firsts) == len({name for _, name in rows}) == len(rows)
+        if distinct and (firsts != sorted(firsts) or firsts[0] == firsts[-1]):  # from `uniq -c`
+            return {"count": 1, "item": 2}
         return {"time": 1, "item": 2}
     if table.width == 2 and not mostly(is_time, 0) and mostly(is_number, 1):
         return {"item": 1, "count": 2}
@@ -313,7 +164,7 @@ def _read_table(
         sizes = Numbers(table.notation, "size", _BYTES, scale, whole=scale == 1)
     if at["count"] is not None:
         counts = Numbers(table.notation, "count", whole=True)
-    requests = _Requests(table.origin, table.skipped, times, sizes, counts)
+    requests = Requests(table.origin, table.skipped, times, sizes, counts)
     requests.only_successful = only_successful
     item, size, client, count, method, status = (-1 if i is None else i for i in at.values())
     for number, cells in table.rows(requests.refuse):

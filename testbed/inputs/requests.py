@@ -1,0 +1,174 @@
+"""Turns the requests read from a file of any format into a workload."""
+
+import unicodedata
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from skyhop.arrays import Floats, Ints
+from skyhop.errors import InputError
+from skyhop.testbed.inputs.numbers import NO_VALUE, Numbers
+from skyhop.testbed.inputs.skipped import BadLine, Skipped
+from skyhop.testbed.inputs.times import Times
+
+LIMIT_REQUESTS = 50_000_000
+LIMIT_ITEMS = 10_000_000
+LIMIT_VALUE = 1e15  # of a size or a count
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Workload:
+    """Items and clients are numbered from 0 in the order in which the file first names them."""
+
+    names: list[str]
+    sizes: Ints | None  # bytes, the largest seen; 0 for an item that was never sent with a body
+    counts: Ints
+    times_s: Floats | None  # this and the next two are by request, in time order from 0
+    items: Ints | None
+    clients: Ints | None
+    format: str
+    facts: dict[str, object]
+    skipped: Skipped
+
+
+def _composed(name: str) -> str:
+    """macOS writes an accent as a character of its own, which must not make a second item."""
+    return unicodedata.normalize("NFC", name)
+
+
+class Requests:
+    """Collects rows compactly. A column that the file lacks is None."""
+
+    def __init__(
+        self,
+        origin: str,
+        skipped: Skipped,
+        times: Times | None,
+        sizes: Numbers | None,
+        counts: Numbers | None,
+    ) -> None:
+        self._origin, self._skipped = origin, skipped
+        self._times, self._sizes, self._counts = times, sizes, counts
+        self._item_numbers: dict[str, int] = {}
+        self._client_numbers: dict[str, int] = {}
+        self._items, self._clients = array("i"), array("i")
+        self._replies: Counter[tuple[str, str]] = Counter()
+        self._refused = 0
+        self._first_refusal = ""
+        self.only_successful = False
+
+    def refuse(self, line: int, reason: str) -> None:
+        self._skipped.add(line, reason)
+        self._refused += 1
+        self._first_refusal = self._first_refusal or f"line {line}: {reason}"
+        if self._refused > len(self._items) + 10_000:
+            self._check_refusals()
+
+    def _check_refusals(self) -> None:
+        if self._refused > len(self._items) and (self._refused > 5 or not self._items):
+            raise InputError(
+                f"{self._origin}, {self._first_refusal}; most lines cannot be read, so check the "
+                "`format` and column options"
+            )
+
+    def add(
+        self,
+        line: int,
+        time: str,
+        item: str,
+        size: str,
+        client: str | None,
+        count: str,
+        method: str,
+        status: str,
+    ) -> None:
+        if self.only_successful and not (method.upper() in ("GET", "") and status in ("200", "200.0")):
+            return
+        row = len(self._items)
+        try:
+            if not item:
+                raise BadLine("names no item")
+            if self._times:
+                self._times.add(time, line)
+            if self._sizes:
+                self._sizes.add("0" if size.lower() in NO_VALUE else size, line)
+            if self._counts:
+                self._counts.add(count, line)
+        except BadLine as bad:
+            for column in (self._times, self._sizes):
+                if column:
+                    column.truncate(row)
+            self.refuse(line, str(bad))
+            return
+        self._items.append(self._item_numbers.setdefault(_composed(item), len(self._item_numbers)))
+        if client is not None:
+            self._clients.append(
+                self._client_numbers.setdefault(_composed(client), len(self._client_numbers))
+            )
+        if method or status:
+            self._replies[method, status] += 1
+        if row >= LIMIT_REQUESTS or len(self._item_numbers) > LIMIT_ITEMS:
+            raise self._too_many()
+
+    def _too_many(self) -> InputError:
+        limits = f"{LIMIT_REQUESTS:,} requests or {LIMIT_ITEMS:,} items"
+        return InputError(f"{self._origin}: over the limit of {limits}; use a part of the file")
+
+    def _whole(self, column: Numbers, what: str) -> Ints:
+        values = column.finish()
+        if values.max() > LIMIT_VALUE:
+            raise InputError(
+                f"{self._origin}: a {what} of {values.max():g} is too large; check the `{what}` column"
+            )
+        if what == "count" and (odd := values[np.abs(values - np.rint(values)) > 1e-6]).size:
+            raise InputError(
+                f"{self._origin}: the count {odd[0]:g} is not whole; scale the column to whole numbers"
+            )
+        return np.rint(values).astype(np.int64)
+
+    def finish(self, format: str, facts: dict[str, object]) -> Workload:
+        self._check_refusals()
+        if not self._items:
+            wanted = (
+                "successful GET; turn off `only_successful`" if self.only_successful else "request; add rows"
+            )
+            raise InputError(f"{self._origin}: holds no {wanted}")
+        names, items = list(self._item_numbers), np.array(self._items, np.int64)
+        repeats = self._whole(self._counts, "count") if self._counts else None
+        if repeats is not None and not 0 < repeats.sum(dtype=float) <= LIMIT_VALUE:
+            raise InputError(
+                f"{self._origin}: the counts add up to 0 or to too much; check the `count` column"
+            )
+        counts = np.bincount(items, repeats).astype(np.int64)
+        sizes = None
+        if self._sizes:
+            row_sizes, sizes = self._whole(self._sizes, "size"), np.zeros(len(names), np.int64)
+            np.maximum.at(sizes, items, row_sizes)
+            facts["smallest_bytes"], facts["largest_bytes"] = int(row_sizes.min()), int(row_sizes.max())
+            facts["total_bytes"] = int(row_sizes.sum(dtype=float))
+        if not any(self._client_numbers):
+            del self._clients[:]
+        else:
+            facts["clients"] = len(self._client_numbers)
+        for field, key in enumerate(["methods", "statuses"]):
+            tally: Counter[str] = Counter()
+            for reply, rows in self._replies.items():
+                tally[reply[field].upper()] += rows
+            if any(tally):
+                facts[key] = dict(tally.most_common(20))
+        if self._times is None:
+            return Workload(names, sizes, counts, None, None, None, format, facts, self._skipped)
+        if counts.sum() > LIMIT_REQUESTS:
+            raise self._too_many()
+        times_s = self._times.finish()
+        facts["backward_steps"] = int((np.diff(times_s) < 0).sum())
+        order = np.argsort(times_s, kind="stable")
+        order = order if repeats is None else np.repeat(order, repeats[order])
+        times_s = times_s[order]
+        facts["first_s"], facts["last_s"] = float(times_s[0]), float(times_s[-1])
+        times_s -= times_s[0]
+        facts["span_s"] = round(float(times_s[-1]), 6)
+        clients = np.array(self._clients, np.int64)[order] if self._clients else None
+        return Workload(names, sizes, counts, times_s, items[order], clients, format, facts, self._skipped)
