@@ -13,7 +13,7 @@ from skyhop.arrays import Floats, Ints
 
 def mad_weights(popularity: Floats, durations: Floats) -> Floats:
     """Durations count relative to the longest, so equal ones leave the paper's weights exact."""
-    return np.sqrt(popularity / (durations / durations.max()))
+    return np.sqrt(popularity / (durations / float(durations.max())))
 
 
 def mad_choice(now: float, weights: Floats, last_sent: Floats, available: Ints) -> int:

@@ -83,6 +83,7 @@ class Node:
         self.wake_at = math.inf
         self.topics: tuple[str, ...] = ()  # the uplink topics it subscribes to; MQTT wildcards work
         self.counters: Counter[str] = Counter()
+        self.tuned = True  # while False, the driver leaves the group that broadcast blocks go to
 
     def start(self, now: float) -> None:
         """The first call, also after a restart."""
