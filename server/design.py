@@ -1,4 +1,4 @@
-"""The popularity that the satellite's MAD programme follows (Ercetin and Tassiulas, section 6)."""
+"""The popularity that the satellite's MAD programme follows (two-stage paper, section 6)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,6 +29,7 @@ def wsat(audiences: Sequence[Audience]) -> Floats:
 
 def _mix(audiences: Sequence[Audience], weights: Sequence[float]) -> Floats:
     total: Floats = np.sum(
-        [weight * cell.rate * cell.popularity for weight, cell in zip(weights, audiences, strict=True)], axis=0
+        [weight * cell.rate * cell.popularity for weight, cell in zip(weights, audiences, strict=True)],
+        axis=0,
     )
     return total / float(total.sum())

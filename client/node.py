@@ -1,0 +1,192 @@
+"""The client: it answers its user's requests from its cache, from a peer, or from the air."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from skyhop.client.shelf import Shelf, ShelfSettings
+from skyhop.content import Assembler, Content, Store
+from skyhop.mesh.lookup import MeshSettings
+from skyhop.mesh.neighbours import Neighbours
+from skyhop.mesh.peer import Peer
+from skyhop.node import SATELLITE_INTERFACE, Node, NotFound, Request, Served, Source
+from skyhop.receiver import Receiver
+from skyhop.wire import Beacon, Block, Listing, Packet, Page
+
+_BROADCAST_KINDS = frozenset({Block, Beacon, Page, Listing})
+_OVERDUE_S = 0.05  # how long after its announced time a broadcast counts as missed
+
+
+@dataclass(frozen=True)
+class ClientSettings:
+    key: bytes  # the origin's public key
+    interface: str  # where the broadcast is heard
+    shelf: ShelfSettings
+    partial_bytes: int  # room for items not yet whole
+    mesh: MeshSettings | None = None  # None: it neither asks nor answers peers
+    seed: int = 0
+
+
+class Client(Node):
+    """Until it has heard the whole catalogue it has no cache or mesh, and serves from the air alone."""
+
+    def __init__(self, name: str, settings: ClientSettings, store: Store) -> None:
+        super().__init__(name)
+        self._settings, self._store = settings, store
+        self._source: Source = "satellite" if settings.interface == SATELLITE_INTERFACE else "station"
+        self.receiver = Receiver(self, settings.key, Assembler(store, settings.partial_bytes), self.counters)
+        self._neighbours = Neighbours(name)
+        self._peer: Peer | None = None
+        if mesh := settings.mesh:
+            seed = f"{settings.seed}/{name}"
+            self._peer = Peer(mesh, self, self._neighbours, self.receiver, self.outbox, self.counters, seed)
+        self._shelf: Shelf | None = None
+        self._waiting: dict[str, list[int]] = {}
+        self._asked_for: set[int] = set()  # by peers in vain; taken from the next broadcast
+        self._expected: dict[int, float] = {}  # not looked up, as the broadcast was to come sooner
+
+    def start(self, now: float) -> None:
+        if self._peer:
+            self._peer.start(now)
+        self._rearm()
+
+    def request(self, now: float, request: Request) -> None:
+        catalogue, shelf = self.receiver.catalogue, self._shelf
+        item = catalogue.numbers.get(request.name)
+        if item is None and catalogue.complete:
+            self.outbox.append(NotFound(request.id))
+            return
+        if shelf and item is not None:
+            shelf.requested(now, item)
+            if (content := shelf.contents.get(item)) is not None:
+                self.outbox.append(Served(request.id, content, "cache"))
+                return
+        self._waiting.setdefault(request.name, []).append(request.id)
+        if item is not None:
+            self._seek(now, item)
+            self._rearm()
+
+    def cancel(self, now: float, request: Request) -> None:
+        others = [each for each in self._waiting.pop(request.name, ()) if each != request.id]
+        if others:
+            self._waiting[request.name] = others
+
+    def hear(self, now: float, interface: str, packet: Packet) -> None:
+        if type(packet) not in _BROADCAST_KINDS:
+            if self._peer and self._peer.hear(now, packet):
+                self._rearm()
+        elif interface == self._settings.interface:
+            self.receiver.hear(now, packet)
+
+    def wake(self, now: float) -> None:
+        if self._peer:
+            self._peer.wake(now)
+        for item in [item for item, overdue in self._expected.items() if overdue <= now]:
+            del self._expected[item]
+            if self.receiver.catalogue[item].name in self._waiting:
+                self._seek(now, item)
+        self._rearm()
+
+    def set_popularity(self, now: float, popularity: Mapping[str, float]) -> None:
+        """Its user's interests changed."""
+        shelf = dataclasses.replace(self._settings.shelf, known_popularity=popularity)
+        self._settings = dataclasses.replace(self._settings, shelf=shelf)
+        if self._shelf:
+            self._shelf.set_known_popularity(popularity)
+
+    def expected_wait(self, now: float, name: str) -> float:
+        """How long until the broadcast has brought the item: 0 if it is cached, inf if unknown."""
+        item = self.receiver.catalogue.numbers.get(name)
+        if item is not None and self.held(item):
+            return 0.0
+        if item is None or not self.receiver.guide.ready:
+            return math.inf
+        return float(self.receiver.guide.next_pass(now, np.array([item]))[1][0]) - now
+
+    def asking_peers(self, name: str) -> bool:
+        return (
+            self._peer is not None and self.receiver.catalogue.numbers.get(name) in self._peer.lookup.searches
+        )
+
+    # The receiver's `Listener`.
+
+    def catalogue_changed(self, now: float, items: list[int]) -> None:
+        catalogue = self.receiver.catalogue
+        if self._shelf and self._shelf.catalogue is catalogue:
+            for item in items:
+                self._shelf.drop(item)
+                if self._peer:
+                    self._peer.lookup.settle(item, None)
+            return
+        self._shelf, self._asked_for, self._expected = None, set(), {}
+        if self._peer:
+            self._peer.lookup.close()
+        if catalogue.complete:
+            self._open_shelf(now)
+
+    def wants(self, now: float, item: int) -> bool:
+        if item in self._asked_for or self.receiver.catalogue[item].name in self._waiting:
+            return True
+        return self._shelf is not None and self._shelf.prefetches(now, item)
+
+    def received(self, now: float, item: int, content: Content) -> None:
+        self._deliver(now, item, content, self._source, 0)
+
+    # The lookup's `Holder`.
+
+    def held(self, item: int) -> Content | None:
+        return self._shelf.contents.get(item) if self._shelf else None
+
+    def asked(self, now: float, item: int) -> None:
+        if self._shelf:
+            self._shelf.requested(now, item)
+            if item not in self._shelf.contents:
+                self._asked_for.add(item)
+
+    def found(self, now: float, item: int, content: Content, hops: int) -> None:
+        self._deliver(now, item, content, "peer", hops)
+
+    def _open_shelf(self, now: float) -> None:
+        catalogue = self.receiver.catalogue
+        if self._peer:
+            self._neighbours.set_items(catalogue.names())
+            self._peer.lookup.open()
+        self._shelf = Shelf(now, self._settings.shelf, self._store, self.receiver, self._neighbours)
+        for name in list(self._waiting):
+            item = catalogue.numbers.get(name)
+            if item is None:
+                self.outbox.extend(map(NotFound, self._waiting.pop(name)))
+                continue
+            self._shelf.requested(now, item)
+            if (content := self.held(item)) is not None:
+                self._deliver(now, item, content, "cache", 0)
+            else:
+                self._seek(now, item)
+        self._rearm()
+
+    def _seek(self, now: float, item: int) -> None:
+        """Ask the peers, unless the broadcast will come sooner."""
+        if self._peer and self._shelf:
+            entry = self.receiver.catalogue[item]
+            on_air_at = now + self.expected_wait(now, entry.name)
+            if on_air_at <= self._peer.lookup.expected_at(now, entry):
+                self._expected[item] = on_air_at + _OVERDUE_S
+            else:
+                self._peer.lookup.seek(now, item)
+
+    def _deliver(self, now: float, item: int, content: Content, source: Source, hops: int) -> None:
+        for request in self._waiting.pop(content.entry.name, ()):
+            self.outbox.append(Served(request, content, source, hops))
+        self._asked_for.discard(item)
+        if self._shelf:
+            self._shelf.offer(now, item, content)
+        if self._peer:
+            self._peer.lookup.settle(item, content, hops)
+
+    def _rearm(self) -> None:
+        self.wake_at = self._peer.wake_at if self._peer else math.inf
+        if self._expected:
+            self.wake_at = min(self.wake_at, *self._expected.values())

@@ -1,0 +1,96 @@
+"""A client's cache for one edition of the catalogue: what is held, its bytes, and the policy's view."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from skyhop.arrays import Floats, Ints
+from skyhop.cache import Cache, Capacity
+from skyhop.client.policy import ClientPolicy, Surroundings
+from skyhop.content import Content, Store
+from skyhop.mesh.neighbours import Neighbours
+from skyhop.receiver import Receiver
+
+PopularitySource = Literal["known", "announced", "learned"]
+
+
+@dataclass(frozen=True)
+class ShelfSettings:
+    capacity: Capacity
+    policy: Callable[[Surroundings], ClientPolicy]
+    popularity_source: PopularitySource = "announced"
+    known_popularity: Mapping[str, float] = field(default_factory=dict)
+    deadlines: Sequence[tuple[float, float]] = ()
+
+
+class Shelf:
+    """It is its policy's `Surroundings`."""
+
+    def __init__(
+        self, now: float, settings: ShelfSettings, store: Store, receiver: Receiver, neighbours: Neighbours
+    ) -> None:
+        self.catalogue = receiver.catalogue
+        self.cache = Cache(settings.capacity, self.catalogue.sizes)
+        self.deadlines = settings.deadlines
+        self.contents: dict[int, Content] = {}
+        self._source, self._store = settings.popularity_source, store
+        self._receiver, self._guide, self._neighbours = receiver, receiver.guide, neighbours
+        self._now = now
+        self.set_known_popularity(settings.known_popularity)
+        self._requests_seen = np.ones(len(self.catalogue.sizes))
+        self._policy = settings.policy(self)
+        for item, content in self.catalogue.salvage(store):
+            self.offer(now, item, content)
+
+    def set_known_popularity(self, by_name: Mapping[str, float]) -> None:
+        self._known = self.catalogue.shares(by_name)
+
+    def requested(self, now: float, item: int) -> None:
+        self._now = now
+        self._requests_seen[item] += 1
+        self._policy.requested(now, item)
+
+    def prefetches(self, now: float, item: int) -> bool:
+        self._now = now
+        return item not in self.contents and self._policy.prefetches(now, item)
+
+    def offer(self, now: float, item: int, content: Content) -> None:
+        self._now = now
+        if item in self.contents:
+            return
+        victims = self.cache.offer(item, lambda items: self._policy.values(now, items))
+        if victims is not None:
+            for victim in victims:
+                self.drop(victim)
+            self.contents[item] = content
+            self._store.keep(content)
+
+    def drop(self, item: int) -> None:
+        if (content := self.contents.pop(item, None)) is not None:
+            self.cache.remove(item)
+            self._store.drop(content.entry.name)
+
+    def popularity(self) -> Floats:
+        announced = self._receiver.popularity
+        if self._source == "known":
+            return self._known
+        if self._source == "announced" and announced is not None and len(announced) == len(self._known):
+            return announced
+        return self._requests_seen / float(self._requests_seen.sum())
+
+    def durations(self) -> Floats:
+        return self._guide.durations()
+
+    def frequencies(self) -> Floats:
+        return self._guide.frequencies()
+
+    def waits(self, now: float, items: Ints) -> Floats:
+        return self._guide.next_pass(now, items)[0] - now
+
+    def coming(self, now: float, count: int) -> list[tuple[float, int]]:
+        return self._guide.coming(now, count)
+
+    def ranks(self) -> Ints:
+        return self._neighbours.ranks(self._now)

@@ -1,0 +1,147 @@
+"""The ground station: it listens to the satellite, caches, and rebroadcasts for its own cell."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from skyhop.broadcaster import ANNOUNCEMENT_SHARE, Broadcaster, Pacing
+from skyhop.cache import Cache, Capacity
+from skyhop.catalogue import Catalogue
+from skyhop.content import Assembler, Content, Store
+from skyhop.ground_station.relay import Relay, StationPolicy
+from skyhop.listings import Subject, popularity_listings, split
+from skyhop.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Node
+from skyhop.receiver import Receiver
+from skyhop.wire import Packet
+
+_FORECAST_TURNS = 128
+_FORECAST_GAP_FRAMES = 25  # data frames between two forecasts, at least
+
+
+@dataclass(frozen=True)
+class StationSettings:
+    key: bytes  # the origin's public key
+    pacing: Pacing
+    capacity: Capacity
+    policy: Callable[[Relay], StationPolicy]
+    popularity: Mapping[str, float]
+    partial_bytes: int  # room for items not yet whole
+    schedule: Literal["mad", "flat"] = "mad"
+    announce_popularity: bool = False
+
+
+class Station(Node):
+    """It decides as it goes, so loss needs no repair. It announces a forecast, and renews it when wrong."""
+
+    def __init__(self, name: str, settings: StationSettings, store: Store) -> None:
+        super().__init__(name)
+        self._settings, self._store = settings, store
+        self._popularity = settings.popularity
+        self._receiver = Receiver(self, settings.key, Assembler(store, settings.partial_bytes), self.counters)
+        self._broadcaster = Broadcaster(self, RADIO_INTERFACE, settings.pacing, self.outbox, self.counters)
+        self._catalogue = Catalogue()  # the edition that `_relay` was made for
+        self._relay: Relay | None = None
+        self._held: dict[int, Content] = {}
+        self._unannounced: set[int] = set()
+        self._forecast: deque[int] = deque()
+        self._forecast_frame = -_FORECAST_GAP_FRAMES
+
+    def hear(self, now: float, interface: str, packet: Packet) -> None:
+        if interface == SATELLITE_INTERFACE:
+            self._receiver.hear(now, packet)
+            if self._relay is not None and self.wake_at == np.inf:
+                self.wake(now)
+
+    def wake(self, now: float) -> None:
+        self._broadcaster.wake(now)
+        self.wake_at = self._broadcaster.wake_at
+
+    def set_popularity(self, now: float, popularity: Mapping[str, float]) -> None:
+        self._popularity = popularity
+        if self._relay is not None:
+            self._relay.set_popularity(self._catalogue.shares(popularity))
+
+    def catalogue_changed(self, now: float, items: list[int]) -> None:
+        catalogue = self._receiver.catalogue
+        if catalogue is not self._catalogue:
+            self._relay = None
+            if catalogue.complete:
+                self._open(now, catalogue)
+        elif self._relay is not None:
+            self._relay.durations[items] = catalogue.frame_bytes[items] * self._seconds_per_byte()
+            self._relay.set_popularity(self._relay.popularity)
+            self._unannounced.update(items)
+            for item in items:
+                self._relay.cache.remove(item)
+                self._drop(item)
+
+    def wants(self, now: float, item: int) -> bool:
+        return self._relay is not None and self._relay.wants(item)
+
+    def received(self, now: float, item: int, content: Content) -> None:
+        assert self._relay is not None
+        victims = self._relay.arrive(now, item)
+        if victims is not None:
+            for victim in victims:
+                self._drop(victim)
+            self._held[item] = content
+            self._store.keep(content)
+
+    def next_item(self, now: float) -> tuple[int, Content] | None:
+        item = None if self._relay is None else self._relay.send(now)
+        if item is None:
+            return None
+        if item in self._unannounced:
+            self._unannounced.remove(item)
+            self._broadcaster.announce([self._catalogue.page_of(item)])
+        if not self._forecast or self._forecast.popleft() != item:
+            self._renew_forecast(now, item)
+        return item, self._held[item]
+
+    def announcements(self) -> list[Packet]:
+        packets: list[Packet] = [*self._catalogue.pages()]
+        if self._relay is not None and self._settings.announce_popularity:
+            packets += popularity_listings(self._relay.popularity)
+        return packets
+
+    def _seconds_per_byte(self) -> float:
+        pacing, table = self._settings.pacing, self._settings.pacing.timetable
+        stretch = table.period_s / table.segment_s if table.segmented else 1
+        return pacing.airtime_s(1 + ANNOUNCEMENT_SHARE) * stretch
+
+    def _open(self, now: float, catalogue: Catalogue) -> None:
+        """Start on a whole edition, with whatever the store still holds of it."""
+        settings, durations = self._settings, catalogue.frame_bytes.astype(float) * self._seconds_per_byte()
+        self._catalogue, self._held, self._unannounced = catalogue, {}, set()
+        self._relay = Relay(
+            catalogue.shares(self._popularity),
+            durations,
+            Cache(settings.capacity, catalogue.sizes),
+            self._receiver.guide,
+            settings.policy,
+            settings.schedule,
+            never_sent=now - settings.pacing.lead_s - float(durations.min()),
+        )
+        for item, content in catalogue.salvage(self._store):
+            self.received(now, item, content)
+        self._broadcaster.restart_programme()
+        self._broadcaster.announce_all()
+
+    def _drop(self, item: int) -> None:
+        if (content := self._held.pop(item, None)) is not None:
+            self._store.drop(content.entry.name)
+
+    def _renew_forecast(self, now: float, sending: int) -> None:
+        assert self._relay is not None
+        self._forecast.clear()
+        broadcaster = self._broadcaster
+        if broadcaster.data_frames - self._forecast_frame >= _FORECAST_GAP_FRAMES:
+            turns = min(_FORECAST_TURNS, 4 * len(self._catalogue.entries))
+            sends = self._relay.forecast(now, self._relay.cache.held)
+            self._forecast.extend(item for _, item in itertools.islice(sends, turns))
+            self._forecast_frame = broadcaster.data_frames
+            broadcaster.announce(split(Subject.FORECAST, [sending, *self._forecast], broadcaster.turn))
