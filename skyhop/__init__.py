@@ -1,1 +1,25 @@
-"""Skyhop: an emulated-radio testbed for broadcast data delivery."""
+"""Skyhop: an emulated-radio testbed for broadcast data delivery.
+
+The names here are its whole public Python interface. They load on first use, so that a node or a
+namespace's first process imports only what it needs.
+"""
+
+import importlib
+
+_PUBLIC = {
+    "run": "testbed.api",
+    "Testbed": "testbed.api",
+    "RunFailed": "testbed.api",
+    "Result": "testbed.results.folder",
+    "ClientPolicy": "client.policy",
+    "StationPolicy": "ground_station.relay",
+    "InputError": "errors",
+    "SkyhopError": "errors",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'skyhop' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"skyhop.{_PUBLIC[name]}"), name)

@@ -1,0 +1,274 @@
+"""The Python interface: `run` for a whole scenario, and `Testbed` to steer a live one."""
+
+import asyncio
+import math
+import subprocess
+import sys
+import threading
+from collections.abc import Coroutine, Mapping, Sequence
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from skyhop.errors import InputError, SkyhopError
+from skyhop.node import RADIO_INTERFACE
+from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.results.folder import Result, begin_folder, finish_folder
+from skyhop.testbed.scenario.files import load_scenario, make_scenario
+from skyhop.testbed.scenario.section import nearest
+from skyhop.testbed.sim import Progress, Simulation
+
+if TYPE_CHECKING:
+    from skyhop.testbed.live.backend import Backend
+
+ScenarioSource = str | Path | Mapping[str, Any] | Plan
+Value = TypeVar("Value")
+
+BACKENDS = ("netns", "sim", "docker")
+_EARLY_DRAIN_S = 10.0  # real seconds, for a testbed that is closed before its scenario ends
+
+
+class RunFailed(SkyhopError):
+    """The run could not go on. `result` has what it had measured."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result.summary["problems"][0])
+        self.result = result
+
+
+class RunInterrupted(KeyboardInterrupt):
+    """Ctrl-C ended the run. `result` has what it had measured."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def make_plan(
+    scenario: ScenarioSource,
+    seed: int | None = None,
+    changes: Mapping[str, object] | None = None,
+    speed: float = 1.0,
+) -> Plan:
+    if isinstance(scenario, Plan):
+        return scenario
+    if not 0.001 <= speed <= 10_000:
+        raise InputError(f"--speed {speed:g} is out of range; use 0.001 to 10000")
+    changes = {**(changes or {}), **({} if seed is None else {"seed": seed})}
+    if isinstance(scenario, Mapping):
+        return Plan(make_scenario(scenario, changes), speed)
+    return Plan(load_scenario(scenario, changes), speed, str(scenario))
+
+
+def _live_backend(name: str) -> "type[Backend]":
+    if name not in BACKENDS:
+        raise InputError(f"--backend {name!r} is unknown; {nearest(name, BACKENDS)}")
+    if name == "sim":
+        raise InputError("--backend sim has no processes to bring up; use netns or docker, or 'run' it")
+    if sys.platform != "linux":
+        raise SkyhopError(f"the {name} back end needs Linux; use --backend sim")
+    if name == "docker":
+        from skyhop.testbed.docker.backend import Docker
+
+        return Docker
+    from skyhop.testbed.netns.backend import Netns
+
+    return Netns
+
+
+class Testbed:
+    """A live testbed, up from entering the `with` block until leaving it. `result` is there afterwards.
+
+    The scenario's requests run for its warm-up and duration, or until the block ends if that is sooner.
+    """
+
+    __test__ = False  # despite its name, nothing for pytest to collect
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        *,
+        backend: str = "netns",
+        out: str | Path | None = None,
+        seed: int | None = None,
+        changes: Mapping[str, object] | None = None,
+        speed: float = 1.0,
+        pcap: bool = False,
+        watch: bool = False,
+        broker: str | None = None,
+    ) -> None:
+        self._backend = backend, _live_backend(backend)
+        from skyhop.testbed.live.mqtt import Broker
+
+        self._plan = make_plan(scenario, seed, changes, speed)
+        self._broker, self._out, self._pcap = None if broker is None else Broker.parse(broker), out, pcap
+        self._result: Result | None = None
+        self._page = None
+        if watch:
+            from skyhop.testbed.watch import LivePage
+
+            self._page = LivePage()
+
+    def __enter__(self) -> Self:
+        from skyhop.testbed.live.run import LiveRun
+
+        self.folder = begin_folder(self._out, self._plan)
+        self._live = LiveRun(self._plan, *self._backend, self.folder, self._broker, self._pcap)
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="skyhop", daemon=True)
+        self._thread.start()
+        try:
+            self._call(self._live.start())
+            if self._page:
+                print(f"Watch at {self._call(self._page.open(self._live))}", file=sys.stderr, flush=True)
+        except BaseException:
+            self._close()
+            raise
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        live = self._live
+        try:
+            if error is None:
+                self._call(live.finish(_EARLY_DRAIN_S if live.now < self._plan.stop_s else None))
+        except KeyboardInterrupt as interrupt:
+            error = interrupt
+        finally:
+            try:
+                if error is not None:
+                    self._call(live.abandon("interrupted"))
+            finally:
+                self._close()
+                self._result = finish_folder(self.folder, live.ledger)
+        if isinstance(error, KeyboardInterrupt):
+            raise RunInterrupted(self.result) from None
+        if error is None and live.ledger.failed:
+            raise RunFailed(self.result)
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(self._plan.sites)
+
+    @property
+    def now(self) -> float:
+        """Scenario seconds since the start."""
+        return self._live.now
+
+    @property
+    def result(self) -> Result:
+        if self._result is None:
+            raise SkyhopError(
+                "the result is there once the testbed is closed; read it after the 'with' block"
+            )
+        return self._result
+
+    def address(self, node: str, interface: str = RADIO_INTERFACE) -> str:
+        ports = self._plan.site(node).ports
+        if interface not in ports:
+            raise InputError(f"{node} has no {interface}; use {' or '.join(ports)}")
+        return ports[interface].address
+
+    def wait(self, until_s: float | None = None) -> None:
+        """Until that scenario time, or by default until the scenario's requests end."""
+        self._call(self._live.wait_until(self._plan.stop_s if until_s is None else until_s))
+
+    def set_link(self, node: str, interface: str = RADIO_INTERFACE, **values: object) -> list[dict[str, Any]]:
+        """Change the values given, like `delay="50ms"`, for a node or a cell. Returns what is in force."""
+        return self._call(self._live.link(node, interface, values))
+
+    def show_link(self, node: str, interface: str = RADIO_INTERFACE) -> list[dict[str, Any]]:
+        return self.set_link(node, interface)
+
+    def reset_link(self, node: str, interface: str = RADIO_INTERFACE) -> list[dict[str, Any]]:
+        return self._call(self._live.link(node, interface, None))
+
+    def kill(self, node: str) -> None:
+        """SIGKILL a node; or "broker", which then starts again by itself."""
+        self._call(self._live.kill(node))
+
+    def restart(self, node: str) -> None:
+        self._call(self._live.restart(node))
+
+    def command(self, node: str, arguments: Sequence[str]) -> list[str]:
+        """A command line that runs `arguments` in the node, for `subprocess.Popen`."""
+        if isinstance(arguments, str) or not arguments:
+            raise InputError("give the command as a list, like ['ping', '-c', '3', address]")
+        return self._call(self._live.command(node, list(map(str, arguments))))
+
+    def exec(self, node: str, arguments: Sequence[str], **options: Any) -> subprocess.CompletedProcess[Any]:
+        """Run a command in the node and capture its text. `options` are those of `subprocess.run`."""
+        capture = {} if {"stdout", "stderr"} & options.keys() else {"capture_output": True}
+        return subprocess.run(self.command(node, arguments), **{"text": True, **capture, **options})
+
+    def _call(self, work: Coroutine[Any, Any, Value]) -> Value:
+        if self._loop.is_closed():
+            work.close()
+            raise SkyhopError("the testbed is closed; use it inside its 'with' block")
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        finally:
+            future.cancel()
+
+    def _close(self) -> None:
+        async def close() -> None:
+            if self._page:
+                await self._page.close()
+            await self._live.close()
+            others = asyncio.all_tasks() - {asyncio.current_task()}
+            for task in others:
+                task.cancel()
+            await asyncio.gather(*others, return_exceptions=True)
+
+        try:
+            self._call(close())
+        finally:
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+    def _follow(self, progress: Progress | None) -> None:
+        """Wait for the end of the requests, telling `progress` on the way."""
+        while progress and self.now < self._plan.stop_s and not self._live.ledger.failed:
+            progress(self.now, self._live.ledger.served)
+            self.wait(min(self._plan.stop_s, self.now + 0.25 * self._plan.speed))
+        self.wait()
+        if progress:
+            progress(self.now, self._live.ledger.served)
+
+
+def run(
+    scenario: ScenarioSource,
+    *,
+    backend: str = "netns",
+    out: str | Path | None = None,
+    seed: int | None = None,
+    changes: Mapping[str, object] | None = None,
+    speed: float = 1.0,
+    pcap: bool = False,
+    watch: bool = False,
+    broker: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario, given as a file or as the same data, and write its result folder."""
+    plan = make_plan(scenario, seed, changes, speed)
+    if backend != "sim":
+        with Testbed(plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker) as testbed:
+            testbed._follow(progress)
+        return testbed.result
+    for flag, given in (
+        ("--speed", not math.isclose(plan.speed, 1)),
+        ("--broker", broker),
+        ("--pcap", pcap),
+        ("--watch", watch),
+    ):
+        if given:
+            raise InputError(f"{flag} has no effect in virtual time; leave it out, or use a live back end")
+    folder = begin_folder(out, plan)
+    ledger = Simulation(plan).run(progress)
+    result = finish_folder(folder, ledger)
+    if ledger.failed:
+        raise RunInterrupted(result)
+    return result

@@ -1,0 +1,21 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
+Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="netns, sim or docker.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new folder for the results.")]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="In place of the scenario's.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A dotted key and a YAML value.")
+]
+Speed = Annotated[float, typer.Option("--speed", metavar="X", help="Run X times as fast as the scenario.")]
+Pcap = Annotated[bool, typer.Option("--pcap", help="Capture each channel.")]
+Broker = Annotated[
+    str | None,
+    typer.Option("--broker", metavar="HOST:PORT", help="An MQTT broker in place of the embedded one."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]

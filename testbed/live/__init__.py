@@ -1,0 +1,1 @@
+"""What the live back ends share: the processes of a run, and their control over MQTT."""

@@ -1,0 +1,141 @@
+"""The arbiter's process. Every frame of every channel crosses it, whoever sent the frame."""
+
+import asyncio
+import random
+from collections.abc import Sequence
+from typing import Any
+
+from skyhop.agenda import Agenda
+from skyhop.clock import Alarm, Clock, Lateness
+from skyhop.errors import InputError, SkyhopError
+from skyhop.testbed.live.control import ARBITER, Member, State, report_gap_s
+from skyhop.testbed.live.launch import Launch
+from skyhop.testbed.live.links import Links
+from skyhop.testbed.live.wires import Wires
+from skyhop.testbed.medium.medium import Medium
+from skyhop.testbed.plan.plan import LinkEvent, Plan
+from skyhop.testbed.plan.topology import Port
+from skyhop.testbed.results.meter import channel_windows
+from skyhop.testbed.results.window import Window
+from skyhop.testbed.scenario.links import LinkValues
+from skyhop.testbed.scenario.section import KeyProblem
+
+_BATCH = 256
+_ETHERNET_HEADER_BYTES = 14
+
+
+class Arbiter:
+    """The medium runs on the kernel's receive times, so lateness here delays frames but costs no airtime."""
+
+    def __init__(self, launch: Launch, plan: Plan) -> None:
+        self._launch, self._plan = launch, plan
+        self._agenda, self._wires, self._lateness = Agenda(), Wires(plan), Lateness(plan.speed)
+        self._medium = Medium(plan.channels, plan.scenario.seed, self._agenda, self._deliver)
+        self._links = Links(plan, self._medium, self._wires)
+        self._by_mac = {port.mac: port for port in plan.ports}
+        self._random = random.Random(plan.scenario.seed)
+        self._clock: Clock | None = None
+        self._channels = channel_windows(plan, self._medium, self._agenda)
+        self._health = Window(self._agenda, plan.scenario.warmup, plan.stop_s, self._health_totals)
+        self._tc_drops: list[dict[str, int]] = []  # at the start and the end of the measured time
+        self._member = Member(launch.broker, launch.topics, ARBITER, 0, self._obey, self._report, self._order)
+
+    async def run(self) -> None:
+        await self._links.change(self._plan.ports, lambda port, _: port.link)
+        async with asyncio.TaskGroup() as self._tasks:
+            await self._member.run(report_gap_s(len(self._plan.sites)))
+
+    def _obey(self, state: State) -> None:
+        if self._clock is None and state.epoch_s is not None:
+            self._start(Clock(state.epoch_s, self._plan.speed))
+        if state.stop_s is not None:
+            for window in (self._health, *self._channels.values()):
+                window.close(state.stop_s)
+            self._count_tc_drops(state.stop_s)
+
+    def _start(self, clock: Clock) -> None:
+        self._clock, self._alarm = clock, Alarm(clock, self._poll)
+        for change in self._plan.link_events:
+            self._agenda.at(change.at_s, self._change_links, change)
+        for time in (self._plan.scenario.warmup, self._plan.stop_s):
+            self._agenda.at(time, self._count_tc_drops)
+        asyncio.get_running_loop().add_reader(self._wires.socket, self._poll)
+        self._poll()
+
+    def _poll(self) -> None:
+        clock, agenda = self._clock, self._agenda
+        assert clock
+        for _ in range(_BATCH):
+            now = clock.now()
+            if (received := self._wires.receive()) is None:
+                agenda.run_until(now)
+                if agenda.next_at > clock.now():
+                    break
+                continue
+            port, frame, ancillary = received
+            arrived = clock.arrival(ancillary)
+            agenda.run_until(arrived)
+            if port:
+                self._take(arrived, port, frame)
+        self._alarm.set(agenda.next_at)
+
+    def _take(self, now: float, port: Port, frame: bytes) -> None:
+        channel = port.channel
+        if channel.rules:
+            self._medium.offer(now, port, frame, len(frame))
+        elif port is not channel.broadcaster:
+            self._medium.carry(now, frame, len(frame), channel.ports[-1:])
+        elif (client := self._by_mac.get(frame[:6])) and client.channel is channel:
+            self._medium.carry(now, frame, len(frame), [client])
+
+    def _deliver(self, due: float, frame: bytes, ports: Sequence[Port], corrupt: bool) -> None:
+        assert self._clock
+        if corrupt and len(frame) > _ETHERNET_HEADER_BYTES:
+            flipped = bytearray(frame)
+            flipped[self._random.randrange(_ETHERNET_HEADER_BYTES, len(frame))] ^= (
+                1 << self._random.randrange(8)
+            )
+            frame = bytes(flipped)
+        if ports:
+            self._wires.send(frame, ports)
+            self._lateness.add(self._clock.now() - due, len(ports))
+
+    def _change_links(self, now: float, change: LinkEvent) -> None:
+        self._tasks.create_task(self._links.change(change.ports, change.applied_to))
+
+    def _count_tc_drops(self, now: float) -> None:
+        async def count() -> None:
+            self._tc_drops.append(dict(await self._links.dropped()))
+
+        self._tasks.create_task(count())
+
+    def _order(self, order: dict[str, Any]) -> None:
+        if "link" in order:
+            self._tasks.create_task(self._link_order(order))
+
+    async def _link_order(self, order: dict[str, Any]) -> None:
+        """`values` are those of `LinkValues`, or None for the scenario's own link."""
+        ports, reply = [self._plan.ports[number] for number in order["link"]], {"order": order["order"]}
+        try:
+            if order["values"] is None:
+                await self._links.change(ports, lambda port, _: port.link)
+            elif order["values"]:
+                values = LinkValues.model_validate(order["values"])
+                await self._links.change(ports, lambda _, link: values.over(link))
+            reply["links"] = await self._links.show(ports)
+        except KeyProblem as problem:
+            reply["refused"] = f"{problem.key}: {problem}"
+        except SkyhopError as error:
+            reply["refused" if isinstance(error, InputError) else "failed"] = str(error)
+        self._member.send(reply=reply)
+
+    def _health_totals(self) -> dict[str, float]:
+        return {"unplanned_drops": self._wires.unplanned_drops(), **self._lateness.totals()}
+
+    def _report(self) -> dict[str, Any]:
+        channels = {name: window.totals() for name, window in self._channels.items()}
+        if len(self._tc_drops) > 1:
+            for name, totals in channels.items():
+                if dropped := self._tc_drops[1][name] - self._tc_drops[0][name]:
+                    totals["drops/link"] = totals.get("drops/link", 0) + dropped
+        return {"totals": self._health.totals(), "channels": channels, "mechanisms": self._links.mechanisms}

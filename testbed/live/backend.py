@@ -1,0 +1,43 @@
+"""What a live run needs from a back end: processes in their own networks, and a broker that they reach."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from skyhop.testbed.live.mqtt import Broker
+from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.plan.topology import Site
+
+BROKER = "broker"
+
+
+@dataclass(frozen=True)
+class Setting:
+    plan: Plan
+    run: str
+    folder: Path
+    outside_broker: Broker | None
+    pcap: bool
+    exited: Callable[[str, str], None]  # a node, or the arbiter, ended although not asked to; and how
+
+
+class Backend(Protocol):
+    """Each process's output goes to its `log_path` in the folder."""
+
+    def __init__(self, setting: Setting) -> None: ...
+
+    async def start(self) -> Broker:
+        """Set the processes going, and return where the launcher reaches their broker."""
+
+    async def kill(self, name: str) -> None:
+        """SIGKILL a node, or the broker, which is then started again. Returns when it is gone."""
+
+    async def restart(self, site: Site, incarnation: int) -> None:
+        """Start a dead node again, with the same addresses and links."""
+
+    async def command(self, site: Site, arguments: Sequence[str]) -> list[str]:
+        """A command line for the host that runs `arguments` in the node's network."""
+
+    async def close(self) -> None:
+        """Remove all that `start` made, even if it failed half-way."""

@@ -1,0 +1,103 @@
+"""The launcher's side of the run's control: who has reported, what they said, and who has gone quiet."""
+
+import asyncio
+import dataclasses
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgpack
+
+from skyhop.testbed.live.control import ARBITER, State, Topics, read_message, state_order
+from skyhop.testbed.live.mqtt import Broker, Connection
+from skyhop.testbed.results.ledger import Ledger
+
+Watcher = Callable[[str, dict[str, Any]], None]  # a node's name, and a report of it
+
+_REPEAT_AFTER_S = 0.2  # before this, a report may simply have crossed the new state
+
+
+@dataclass
+class Attendee:
+    name: str
+    member: str  # its name in topics
+    incarnation: int = 0
+    alive: bool = True
+    heard_at: float | None = None  # monotonic; None until this incarnation is ready
+    next_number: int = 0
+    resend_asked: tuple[int, float] = (-1, 0.0)
+    last: dict[str, Any] = field(default_factory=dict)
+
+
+class Roll:
+    def __init__(self, broker: Broker, topics: Topics, ledger: Ledger) -> None:
+        self.state = State()
+        self.connection = Connection(broker, [topics.report("+")], self._received)
+        self.attendees = {name: Attendee(name, str(site.number)) for name, site in ledger.plan.sites.items()}
+        self.attendees[ARBITER] = Attendee(ARBITER, ARBITER)
+        self.watchers: list[Watcher] = []
+        self._by_topic = {topics.report(each.member): each for each in self.attendees.values()}
+        self._topics, self._ledger = topics, ledger
+        self._state_at = 0.0
+        self._replies: dict[int, asyncio.Future[dict[str, Any]]] = {}
+        self._orders = 0
+
+    def living(self) -> list[Attendee]:
+        return [each for each in self.attendees.values() if each.alive]
+
+    def tell_everyone(self, **changes: Any) -> None:
+        self.state = dataclasses.replace(self.state, serial=self.state.serial + 1, **changes)
+        self._state_at = time.monotonic()
+        self.connection.publish(self._topics.everyone, msgpack.packb(state_order(self.state)))
+
+    def expect_again(self, name: str) -> int:
+        """The node is about to be restarted; returns its new incarnation."""
+        old = self.attendees[name]
+        self.attendees[name] = new = Attendee(name, old.member, old.incarnation + 1)
+        self._by_topic[self._topics.report(new.member)] = new
+        return new.incarnation
+
+    async def ask_arbiter(self, order: dict[str, Any], timeout_s: float) -> dict[str, Any]:
+        self._orders += 1
+        number = self._orders
+        self._replies[number] = asyncio.get_running_loop().create_future()
+        self._send(self.attendees[ARBITER], order | {"order": number})
+        try:
+            return await asyncio.wait_for(self._replies[number], timeout_s)
+        finally:
+            del self._replies[number]
+
+    def _send(self, to: Attendee, order: dict[str, Any]) -> None:
+        self.connection.publish(self._topics.control(to.member), msgpack.packb(order))
+
+    def _received(self, topic: str, payload: bytes) -> None:
+        attendee, report, now = self._by_topic.get(topic), read_message(payload), time.monotonic()
+        if attendee is None or report.get("incarnation") != attendee.incarnation:
+            return
+        if report["serial"] < self.state.serial and now > self._state_at + _REPEAT_AFTER_S:
+            self._send(attendee, state_order(self.state))
+        attendee.heard_at = now
+        if report["number"] == attendee.next_number:
+            attendee.next_number, attendee.last = attendee.next_number + 1, report
+            self._book(attendee, report)
+        elif report["number"] > attendee.next_number:
+            asked_for, asked_at = attendee.resend_asked
+            if asked_for != attendee.next_number or now > asked_at + 1:
+                attendee.resend_asked = attendee.next_number, now
+                self._send(attendee, {"resend": attendee.next_number})
+
+    def _book(self, attendee: Attendee, report: dict[str, Any]) -> None:
+        ledger = self._ledger
+        if attendee.member == ARBITER:
+            ledger.arbiter, ledger.channels, ledger.mechanisms = (
+                report[k] for k in ("totals", "channels", "mechanisms")
+            )
+            waiter = self._replies.get(report.get("reply", {}).get("order"))
+            if waiter and not waiter.done():
+                waiter.set_result(report["reply"])
+        elif "time" in report:
+            ledger.add(attendee.name, report["answers"], report["notes"])
+            ledger.set_totals(attendee.name, attendee.incarnation, report["totals"])
+        for watcher in self.watchers:
+            watcher(attendee.name, report)

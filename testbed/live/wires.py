@@ -1,0 +1,91 @@
+"""The arbiter's packet sockets: every frame that a node sends, and a way to every node."""
+
+import ctypes
+import errno
+import socket
+import struct
+from collections.abc import Sequence
+
+from skyhop.clock import SO_TIMESTAMPNS, STAMP_BYTES
+from skyhop.multicast import enlarge_buffers
+from skyhop.testbed.live.steps import FIRST_PORT_INDEX, bridges
+from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.plan.topology import ChannelPlan, Port
+
+_EVERY_PROTOCOL = socket.htons(3)
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING, _SO_ATTACH_FILTER = 263, 6, 23, 26
+_LARGEST_FRAME_BYTES = 65_536
+_RECEIVE_BYTES = 32 << 20
+
+# Classic BPF: take frames from the ports alone. Leave out IGMP, which no switch here needs.
+_FILTER = [
+    (0x20, 0, 0, 0xFFFFF008),  # the interface's index
+    (0x35, 0, 5, FIRST_PORT_INDEX),
+    (0x28, 0, 0, 12),  # the EtherType
+    (0x15, 0, 2, 0x0800),
+    (0x30, 0, 0, 23),  # the IP protocol
+    (0x15, 1, 0, 2),
+    (0x06, 0, 0, _LARGEST_FRAME_BYTES),
+    (0x06, 0, 0, 0),
+]
+
+
+def _packet_socket(protocol: int = 0) -> socket.socket:
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, protocol)
+    enlarge_buffers(sock, _RECEIVE_BYTES if protocol else 4 << 20)
+    return sock
+
+
+class Wires:
+    """One socket serves all ports, since closing a packet socket takes the kernel some milliseconds."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.socket = sock = _packet_socket(_EVERY_PROTOCOL)
+        program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in _FILTER))
+        sock.setsockopt(
+            socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(_FILTER), ctypes.addressof(program))
+        )
+        sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        self._ports = {port.device: port for port in plan.ports}
+        self._addresses = {port: (port.device, 0) for port in plan.ports}
+        self._floods = {channel: [(bridge, 0) for bridge in bridges(channel)] for channel in plan.channels}
+        self._own_sockets: dict[Port, socket.socket] = {}
+        self._slowed: set[ChannelPlan] = set()
+        self._dropped: int = 0
+
+    def give_own_socket(self, port: Port) -> None:
+        """Frames that wait in a rate limit are charged to their socket, and must not fill the common one."""
+        if port not in self._own_sockets:
+            self._own_sockets[port] = _packet_socket()
+            self._slowed.add(port.channel)
+
+    def receive(self) -> tuple[Port | None, bytes, list[tuple[int, int, bytes]]] | None:
+        try:
+            frame, ancillary, _, address = self.socket.recvmsg(_LARGEST_FRAME_BYTES, STAMP_BYTES)
+        except BlockingIOError:
+            return None
+        return self._ports.get(address[0]), frame, ancillary
+
+    def send(self, frame: bytes, ports: Sequence[Port]) -> None:
+        channel = ports[0].channel
+        if ports is channel.listeners and self._floods[channel] and channel not in self._slowed:
+            for address in self._floods[channel]:
+                self._send(self.socket, frame, address)
+        else:
+            for port in ports:
+                self._send(self._own_sockets.get(port, self.socket), frame, self._addresses[port])
+
+    def unplanned_drops(self) -> int:
+        _, dropped = struct.unpack("II", self.socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+        self._dropped += int(dropped)  # reading clears the kernel's count
+        return self._dropped
+
+    def _send(self, sock: socket.socket, frame: bytes, address: tuple[str, int]) -> None:
+        try:
+            sock.sendto(frame, address)
+        except BlockingIOError:
+            self._dropped += sock is self.socket  # on a port's own socket, its link's queue is full
+        except OSError as error:  # tc dropped it, or the node's end is gone or takes no frame this large
+            if error.errno not in (errno.ENOBUFS, errno.ENETDOWN, errno.ENXIO, errno.ENODEV, errno.EMSGSIZE):
+                raise
