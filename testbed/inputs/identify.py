@@ -13,7 +13,7 @@ from skyhop.testbed.inputs.table import Table, stem
 from skyhop.testbed.inputs.text import first_lines
 
 _SCENARIO_KEY = re.compile(
-    r"""^["']?(catalogue|satellite|cells)["']?\s*:|^\{.*\b(catalogue|cells)["']?\s*:"""
+    r"""^["']?(catalogue|satellite|cells|seed|warmup)["']?\s*:|^\{.*\b(catalogue|cells)["']?\s*:"""
 )
 _OPTIONS = {
     "workload": inspect.signature(workload.read_workload).parameters.keys() - {"path"},
@@ -102,7 +102,7 @@ def _is_bonnmotion(head: list[str]) -> bool:
         try:
             nodes.append(movement.bonnmotion_values(text))
         except BadLine:
-            if not nodes and len(re.findall(r"[,;\t]", text)) > 1:  # a header
+            if not nodes and any(text.count(mark) > 1 and mark in head[-1] for mark in ",;\t"):  # a header
                 return False
     nodes = [values for values in nodes if values]
     if 2 * len(nodes) < len(head) or not nodes or min(map(len, nodes)) < 3:

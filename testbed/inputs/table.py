@@ -20,6 +20,7 @@ Row = tuple[int, list[str]]
 LIMIT_COLUMNS = 1000
 TIME_NAMES = ("timestamp", "time stamp", "datetime", "date time", "time", "ts", "t", "epoch", "unix time")
 TIME_NAMES_TOO = ("elapsed", "issued", "seconds", "date")
+_TITLE_WORDS = frozenset(["trace", "log", "workload", "export", "test", "the", "of", "for"])
 _SEPARATORS = "\t;,| "
 _HEAD_LINES = 200
 _CELL_LINES = 20  # a quoted cell may hold this many line breaks
@@ -82,6 +83,11 @@ def _rows(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
             yield number, cells
 
 
+def is_title(text: str) -> bool:
+    """Tells `Cache request trace` from a header of three columns."""
+    return not _TITLE_WORDS.isdisjoint(text.lower().split())
+
+
 def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
@@ -133,6 +139,8 @@ class Table:
         """Separator, header line and header. Best is the separator under which a row names most columns."""
         head = [(number, text[:20_000]) for number, text in head]
         tables = {separator: list(_rows(head, separator)) for separator in separators}
+        if " " in tables:
+            tables[" "] = list(dropwhile(lambda row: is_title(" ".join(row[1])), tables[" "]))
         best, layout = (0, 0), None
         for separator, rows in tables.items():
             for at, (number, cells) in enumerate(rows[:40]):

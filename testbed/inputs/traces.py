@@ -12,7 +12,7 @@ from skyhop.testbed.inputs.numbers import NO_VALUE, SECONDS, Notation, Numbers, 
 from skyhop.testbed.inputs.ping import PING_LINE, read_ping
 from skyhop.testbed.inputs.samples import Margins, TraceFile, check_length, sampled
 from skyhop.testbed.inputs.skipped import BadLine, Skipped
-from skyhop.testbed.inputs.table import TIME_NAMES, Column, Table, stem, unit_scale, words
+from skyhop.testbed.inputs.table import TIME_NAMES, Column, Table, is_title, stem, unit_scale, words
 from skyhop.testbed.inputs.text import MIB, first_lines, read_lines, shown
 from skyhop.testbed.inputs.times import is_time
 from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, Trace
@@ -97,7 +97,7 @@ def is_column(lines: list[str]) -> bool:
     title = cells[first - 1] if first else ""
     two_names = title.count(",") == 1 and title.partition(",")[2].strip().lower() not in SECONDS
     table = two_names and all("," in cell for cell in cells[first:])
-    other = role_of(title) in ("loss", "rate") and stem(title, _UNITS["loss"] | _BITS).count(" ") < 2
+    other = role_of(title) in ("loss", "rate") and _is_header(title)
     return 2 * sum(numeric) > len(cells) - first and not table and not other
 
 
@@ -107,6 +107,12 @@ def role_of(name: str) -> str | None:
     if parts & {"jitter", "mdev", "std", "stddev", "error", "hit", "request"}:
         return None
     return next((role for role in ("loss", "delay", "rate") if parts & _WORDS[role]), None)
+
+
+def _is_header(text: str) -> bool:
+    """Whether the line above a lone column names it, as `RTT (ms)` does and `Ping test in May` does not."""
+    has_unit = any(words(text)[-1] in units for units in _UNITS.values())
+    return has_unit or (len(text.split()) < 3 and not is_title(text))
 
 
 def _lone_cell(text: str) -> str:
@@ -160,7 +166,7 @@ def _read_column(path: str | Path, format: str, options: TraceOptions) -> TraceF
         _refuse_unused(path, "a Mahimahi file", options)
         return _mahimahi(origin, values, skipped)
     _refuse_unused(path, "a column of delays", options, "step_s", "delay_unit", "round_trip")
-    title = title if role_of(title) == "delay" else ""
+    title = title if role_of(title) == "delay" and _is_header(title) else ""
     scale = None if units else unit_scale(origin, "delay_unit", options.get("delay_unit"), title, SECONDS)
     series = {"delay": values * (scale or 1e-3)}
     step_s = options.get("step_s") or DELAY_STEP_S

@@ -29,6 +29,8 @@ def parse_yaml(text: str, origin: str) -> object:
     """`origin` names the text in messages. An empty document is None."""
     if len(text) > LIMIT_BYTES:
         raise InputError(f"{origin}: over the limit of {LIMIT_BYTES:,} characters; shorten it")
+    if text.count(",") + text.count("\n") > LIMIT_VALUES:  # parsing as far as the limit would take seconds
+        raise InputError(f"{origin}: more than {LIMIT_VALUES:,} lines and commas; shorten it")
     if re.match(r'\s*[{\[][\s{\[]*"', text):
         text = text.replace("\t", " ")  # JSON may be indented with tabs, and has none inside strings
     try:

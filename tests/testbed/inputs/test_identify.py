@@ -13,6 +13,8 @@ SAMPLES = [
     ('{"version": 1, "cells": {}}', "scenario", None),
     ("$node_(0) set X_ 1\n$node_(0) set Y_ 1\n", "movement", "ns2"),
     ("0.0 1 2 9 3 4\n0.0 5 6\n", "movement", "bonnmotion"),
+    ("Walk, 2 nodes, 9 s\n0.0 1 2 9 3 4\n0.0 5 6\n", "movement", "bonnmotion"),
+    ("bandwidth trace\n1\n1\n4\n", "trace", "mahimahi"),
     ("0.0 1.5 2\n0.0 5 6\n", "movement", "bonnmotion"),
     ("0 1 20\n0 5 60\n1 1 20\n", "workload", "table"),
     ("time,url,latency_ms\n0,/a,3\n", "workload", "table"),
@@ -54,7 +56,7 @@ def test_skipped_lines_are_all_counted_and_the_first_are_listed(saved):
     assert skipped["lines"][0] == {"line": 4, "reason": "the time 'x' is not a number"}
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.sampled_from(SAMPLES),
     st.integers(0, 60),

@@ -64,7 +64,7 @@ def test_what_is_not_text_is_refused_with_its_cause(saved, content, message):
 
 def test_endless_blank_lines_are_refused(saved):
     with pytest.raises(InputError, match="blank characters"):
-        list(read_lines(saved(gzip.compress(b"\n" * 2 * MIB))))
+        list(read_lines(saved(gzip.compress((b" " * 63 + b"\n") * (MIB // 32)))))
 
 
 def test_a_folder_or_a_missing_file_is_named(tmp_path):

@@ -31,7 +31,14 @@ def test_rising_whole_numbers_are_mahimahi_opportunities(saved, times_ms):
 
 @pytest.mark.parametrize(
     "text",
-    ["12.5\n11\n", "Delay, ms\n12,5\n11,0\n", "rtt (s)\n0.025\n0.022\n", "12500us\n11 ms\n", '"12,5";\n11;'],
+    [
+        "12.5\n11\n",
+        "Ping test in May\n12.5\n11\n",
+        "Delay, ms\n12,5\n11,0\n",
+        "rtt (s)\n0.025\n0.022\n",
+        "12500us\n11 ms\n",
+        '"12,5";\n11;',
+    ],
 )
 def test_spellings_of_a_column_of_delays(saved, text):
     assert read_trace(saved(text)).delays_s == approx((0.0125, 0.011))

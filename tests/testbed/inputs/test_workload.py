@@ -91,6 +91,7 @@ def test_any_spelling_of_dates_gives_the_same_times(saved, spelling, step_s):
     ("text", "options"),
     [
         ("0 a 5\n1,5 b 5\n", {}),
+        ("Cache request trace\n0 a 5\n1.5 b 5\n", {}),
         ("# time id size\n0 a 5\n# pause\n1.5 b 5\n", {}),
         ("ts,url\n1700000000000,a\n1700000001500,b\n", {}),
         ("time_ms,url\n0,a\n1500,b\n", {}),
