@@ -1,0 +1,146 @@
+"""Makes the node object for each site of a plan. Every back end runs what this returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from skyhop.arrays import Floats
+from skyhop.cache import Capacity
+from skyhop.carousel import Carousel
+from skyhop.catalogue import public_key
+from skyhop.client.node import Client, ClientSettings
+from skyhop.client.shelf import ShelfSettings
+from skyhop.client.uplink.node import UplinkClient
+from skyhop.content import Store
+from skyhop.ground_station.station import Station, StationSettings
+from skyhop.mesh.lookup import MeshSettings
+from skyhop.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Node
+from skyhop.server.origin import Origin
+from skyhop.server.satellite import Satellite
+from skyhop.testbed.plan.cell import CellPlan
+from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.plan.topology import Site
+from skyhop.testbed.plan.uplink import uplink_settings
+
+_EDITIONS_PER_INCARNATION = 1 << 32
+_PARTIAL_BYTES = 64 << 20
+
+
+@dataclass(frozen=True)
+class Actor:
+    node: Node
+    interests_shifted: Callable[[float], None]  # tells the node of the interests in force at that time
+
+
+def cast(plan: Plan, site: Site, stores: Callable[[str], Store], incarnation: int) -> Actor:
+    """`stores` opens the node's store of a given name. `incarnation` counts its restarts."""
+    if site.cell is None:
+        return _satellite(plan, site, stores("origin"), incarnation)
+    cell = plan.cells[site.cell]
+    if site.role == "station":
+        return _station(plan, site, cell, stores("cache"), incarnation)
+    return _client(plan, site, cell, stores, incarnation)
+
+
+def _by_name(plan: Plan, popularity: Floats) -> dict[str, float]:
+    return dict(zip(plan.items.names, popularity.tolist(), strict=True))
+
+
+def _partial_bytes(plan: Plan) -> int:
+    return max(_PARTIAL_BYTES, 4 * int(plan.items.sizes.max()))
+
+
+def _satellite(plan: Plan, site: Site, store: Store, incarnation: int) -> Actor:
+    contents, section = plan.items.contents(store), plan.scenario.satellite
+    satellite = None
+    if plan.satellite and section:
+        edition = incarnation * _EDITIONS_PER_INCARNATION
+        audiences = plan.audiences(0)
+        satellite = Satellite(
+            site.name, plan.satellite, contents, plan.secret_key, edition, section.schedule, audiences
+        )
+
+    def shifted(now: float) -> None:
+        if satellite and section and section.schedule != "flat":
+            satellite.set_audiences(now, plan.audiences(now))
+
+    if satellite and not plan.has_origin:
+        return Actor(satellite, shifted)
+    origin = Origin(
+        site.name,
+        contents,
+        store,
+        updates_per_s=plan.update_rates,
+        seed=plan.scenario.seed,
+        repair_share=plan.items.repair_share,
+        broadcast=satellite,
+    )
+    return Actor(origin, shifted)
+
+
+def _station(plan: Plan, site: Site, cell: CellPlan, store: Store, incarnation: int) -> Actor:
+    assert cell.pacing and cell.section.station
+    schedule, popularity = cell.section.station.schedule, _by_name(plan, plan.announced_popularity(cell, 0))
+    station: Station | Carousel
+    if plan.satellite:
+        settings = StationSettings(
+            public_key(plan.secret_key),
+            cell.pacing,
+            cell.station_cache,
+            cell.make_station_policy,
+            popularity,
+            _partial_bytes(plan),
+            schedule,
+            cell.announces_popularity,
+        )
+        station = Station(site.name, settings, store)
+    else:
+        station = Carousel(
+            site.name,
+            RADIO_INTERFACE,
+            cell.pacing,
+            plan.items.contents(store),
+            plan.secret_key,
+            incarnation * _EDITIONS_PER_INCARNATION,
+            popularity,
+            schedule == "mad",
+            cell.announces_popularity,
+        )
+    return Actor(
+        station, lambda now: station.set_popularity(now, _by_name(plan, plan.announced_popularity(cell, now)))
+    )
+
+
+def _client(
+    plan: Plan, site: Site, cell: CellPlan, stores: Callable[[str], Store], incarnation: int
+) -> Actor:
+    told = cell.client_policy.uses_popularity and cell.popularity_source == "known"
+    client = None
+    if plan.satellite or cell.pacing:
+        deadlines, mesh = cell.demand.deadlines_s, cell.mesh
+        shelf = ShelfSettings(
+            Capacity(items=0) if cell.section.clients.policy_name == "none" else cell.cache,
+            cell.make_client_policy,
+            cell.popularity_source,
+            _by_name(plan, plan.announced_popularity(cell, 0)) if told else {},
+            [(deadline_s, 1 / len(deadlines)) for deadline_s in deadlines],
+        )
+        timeout_s = max(mesh.timeout, plan.lead_s)  # the host's own delays grow with the speed
+        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s)
+        settings = ClientSettings(
+            public_key(plan.secret_key),
+            RADIO_INTERFACE if cell.pacing else SATELLITE_INTERFACE,
+            shelf,
+            _partial_bytes(plan),
+            peers if cell.client_policy.cooperates else None,
+            plan.scenario.seed,
+        )
+        client = Client(site.name, settings, stores("cache"))
+
+    def shifted(now: float) -> None:
+        if client and told:
+            client.set_popularity(now, _by_name(plan, plan.announced_popularity(cell, now)))
+
+    if client and not cell.section.uplink:
+        return Actor(client, shifted)
+    uplink = uplink_settings(cell, plan.items, plan.update_rates, plan.scenario.seed, site.index, incarnation)
+    return Actor(UplinkClient(site.name, uplink, stores("uplink"), client), shifted)

@@ -1,0 +1,153 @@
+"""The arbiter's rules for one radio channel: whose turn it is, for how long, and who hears.
+
+Members are numbered: first the clients, then the broadcaster. A frame out of turn waits in its sender's
+bounded queue. A client defers to any sender that it hears, and hears nothing while it sends.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from skyhop.agenda import Agenda
+from skyhop.testbed.medium.field import Field
+from skyhop.timetable import Timetable
+
+QUEUE_BYTES = 256 * 1514
+
+
+@dataclass(frozen=True)
+class ChannelRules:
+    timetable: Timetable
+    broadcaster_bps: float
+    client_bps: float
+    collisions: bool = False  # between senders that cannot hear each other
+    broadcaster_queue_bytes: float = QUEUE_BYTES
+
+
+@dataclass(slots=True)
+class Transmission:
+    start_s: float
+    end_s: float
+    sender: int
+    frame: Any
+    hearers: list[int]
+
+
+class Channel:
+    """`finished` is called at the end of each transmission."""
+
+    def __init__(
+        self,
+        rules: ChannelRules,
+        clients: int,
+        field: Field | None,
+        agenda: Agenda,
+        finished: Callable[[Transmission], None],
+    ) -> None:
+        self.rules = rules
+        self.broadcaster = clients
+        self.everyone = list(range(clients))
+        self.drops: Counter[str] = Counter()
+        self.frames = [0] * (clients + 1)
+        self.sending_s = [0.0] * (clients + 1)
+        self.hearing_peers_s = [0.0] * (clients + 1)
+        self._field, self._agenda, self._finished = field, agenda, finished
+        self._queues: list[deque[tuple[Any, int]]] = [deque() for _ in range(clients + 1)]
+        self._queued_bytes = [0] * (clients + 1)
+        self._quiet_at = [-math.inf] * (clients + 1)  # when all that a member hears or sends has ended
+        self._sent_until = [-math.inf] * (clients + 1)
+        self._hearing: list[Transmission | None] = [None] * clients
+        self._contenders: dict[float, list[int]] = {}
+
+    def offer(self, now: float, sender: int, frame: Any, size_bytes: int) -> None:
+        limit = self.rules.broadcaster_queue_bytes if sender == self.broadcaster else QUEUE_BYTES
+        if self._queued_bytes[sender] + size_bytes > limit:
+            self.drops["queue_full"] += 1
+            return
+        queue = self._queues[sender]
+        queue.append((frame, size_bytes))
+        self._queued_bytes[sender] += size_bytes
+        if len(queue) == 1:
+            self._try(now, sender)
+
+    def _try(self, now: float, sender: int) -> None:
+        """Send the first frame in the queue if it may go now, and wait for the next chance if any is left."""
+        rules, queue = self.rules, self._queues[sender]
+        while queue:
+            frame, size_bytes = queue[0]
+            earliest = max(now, self._quiet_at[sender])
+            if sender == self.broadcaster:
+                airtime_s = size_bytes * 8 / rules.broadcaster_bps
+                start = rules.timetable.in_segment(earliest, airtime_s)
+            else:
+                airtime_s = size_bytes * 8 / rules.client_bps
+                start = rules.timetable.in_silence(earliest, airtime_s)
+            if now < start < math.inf:
+                if start not in self._contenders:
+                    self._agenda.at(start, self._contend)
+                self._contenders.setdefault(start, []).append(sender)
+                return
+            queue.popleft()
+            self._queued_bytes[sender] -= size_bytes
+            if start == math.inf:
+                self.drops["no_window"] += 1
+            else:
+                self._transmit(Transmission(now, now + airtime_s, sender, frame, self.everyone))
+
+    def _contend(self, now: float) -> None:
+        """Of those who waited for this instant, whoever sent longest ago goes first."""
+        for sender in sorted(self._contenders.pop(now), key=self._sent_until.__getitem__):
+            self._try(now, sender)
+
+    def _transmit(self, sent: Transmission) -> None:
+        sender, field = sent.sender, self._field
+        if field:
+            field.advance(sent.start_s)
+            if sender in field.absent:
+                self.drops["off_the_air"] += 1
+                return
+        self._quiet_at[sender] = self._sent_until[sender] = sent.end_s
+        self.sending_s[sender] += sent.end_s - sent.start_s
+        self.frames[sender] += 1
+        if sender != self.broadcaster:
+            self._reach_peers(sent)
+        elif field and field.absent:
+            sent.hearers = [client for client in self.everyone if client not in field.absent]
+        self._agenda.at(sent.end_s, self._end, sent)
+
+    def _reach_peers(self, sent: Transmission) -> None:
+        start, end, quiet_at, hearing_s = sent.start_s, sent.end_s, self._quiet_at, self.hearing_peers_s
+        if self._field:
+            in_range = self._field.reach(start, sent.sender)
+        else:
+            in_range = [client for client in self.everyone if client != sent.sender]
+        sent.hearers = hearers = []
+        for client in in_range:
+            busy_until = quiet_at[client]
+            if busy_until <= start:
+                hearers.append(client)
+                hearing_s[client] += end - start
+            else:
+                hearing_s[client] += max(0, end - busy_until)
+                if self._survives_overlap(start, client):
+                    hearers.append(client)
+            if busy_until < end:
+                quiet_at[client] = end
+                self._hearing[client] = sent
+
+    def _survives_overlap(self, now: float, client: int) -> bool:
+        if self._sent_until[client] > now:
+            self.drops["deaf_while_sending"] += 1
+            return False
+        if not self.rules.collisions:
+            return True
+        self.drops["collision"] += 1
+        if (other := self._hearing[client]) and client in other.hearers:
+            other.hearers.remove(client)
+            self.drops["collision"] += 1
+        return False
+
+    def _end(self, now: float, sent: Transmission) -> None:
+        self._finished(sent)

@@ -1,0 +1,1 @@
+"""From a checked scenario to everything that a back end needs, before anything starts."""

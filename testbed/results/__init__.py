@@ -1,0 +1,1 @@
+"""Measuring a run, judging it, and its result folder."""

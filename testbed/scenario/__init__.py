@@ -1,0 +1,1 @@
+"""Scenario files: their sections, their quantities, and reading and writing them."""

@@ -1,0 +1,103 @@
+"""The `catalogue` and `requests` sections: what there is, and who wants it."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from skyhop.catalogue import MAX_ITEMS
+from skyhop.content.entry import MAX_ITEM_BYTES
+from skyhop.testbed.scenario.links import Table
+from skyhop.testbed.scenario.quantities import Count, Factor, Frequency, Number, Share, Size, Span
+from skyhop.testbed.scenario.section import File, KeyProblem, Section
+
+ItemSize = Annotated[Size, Field(le=MAX_ITEM_BYTES)]
+
+
+class WorkloadFile(Table):
+    item: str | int | None = None
+    size: str | int | None = None
+    client: str | int | None = None
+    count: str | int | None = None
+    method: str | int | None = None
+    status: str | int | None = None
+    only_successful: bool | None = None
+
+
+class Replay(WorkloadFile):
+    speed: Factor = 1.0
+
+
+class Updates(Section):
+    """Poisson `rates` by item, or one `rate` for each. With neither, only the feed and `watch` write."""
+
+    rates: list[Frequency] | None = None
+    rate: Frequency | None = None
+    watch: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        self.one_of("rates", "rate", required=False)
+        return self
+
+
+class CatalogueSection(Section):
+    items: Annotated[Count, Field(ge=1, le=MAX_ITEMS)] | None = None
+    directory: File | None = None
+    workload: WorkloadFile | None = None
+    size: ItemSize | None = None
+    sizes: Annotated[list[ItemSize], Field(min_length=1)] | None = None
+    max_size: ItemSize | None = None
+    repair: Share = 0.0
+    updates: Updates | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.one_of("items", "directory", "workload")
+        if self.items:
+            self.one_of("size", "sizes")
+        if self.directory:
+            self.refuse(["size", "sizes"], "on a directory, whose files have their own sizes")
+        elif self.updates and self.updates.watch:
+            raise KeyProblem("updates.watch", "needs a 'directory' to watch")
+        if self.workload:
+            self.refuse(["sizes"], "on a workload; use 'size' or 'max_size'")
+        else:
+            self.refuse(["max_size"], "without a 'workload'")
+        return self
+
+
+class Zipf(Section):
+    alpha: Annotated[Number, Field(le=20)] = 1.0
+    first: Annotated[Count, Field(ge=1)] = 1
+    length: Annotated[Count, Field(ge=1)] | None = None
+    shuffle: bool = False
+
+
+class Interests(Section):
+    """Without any of these, all items are equally popular."""
+
+    zipf: Zipf | None = None
+    weights: list[Number] | None = None
+    counts: WorkloadFile | None = None
+
+    @model_validator(mode="after")
+    def _one_popularity(self) -> Self:
+        self.one_of("zipf", "weights", "counts", required=False)
+        if self.weights is not None and not any(self.weights):
+            raise KeyProblem("weights", "no item is ever requested; give one a weight above 0")
+        return self
+
+
+class Requests(Interests):
+    rate: Frequency | None = None
+    replay: Replay | None = None
+    deadline: Span | None = None
+    deadlines: Annotated[list[Span], Field(min_length=1)] | None = None  # equally likely
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.one_of("rate", "replay")
+        self.one_of("deadline", "deadlines", required=False)
+        if self.replay:
+            self.refuse(["zipf", "weights", "counts"], "with 'replay', whose file says what is asked for")
+        return self

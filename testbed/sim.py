@@ -1,0 +1,156 @@
+"""The sim back end: the same nodes and the same medium, in one process and in virtual time."""
+
+import functools
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from paho.mqtt.client import topic_matches_sub
+
+from skyhop.agenda import Agenda
+from skyhop.content import MemoryStore, Store
+from skyhop.node import UPLINK_INTERFACE, Action, Publish, Send
+from skyhop.runner import Runner
+from skyhop.testbed.cast import cast
+from skyhop.testbed.medium.medium import Medium
+from skyhop.testbed.plan.plan import LinkEvent, Plan
+from skyhop.testbed.plan.topology import Port, Site
+from skyhop.testbed.results.journal import Journal
+from skyhop.testbed.results.ledger import Ledger
+from skyhop.testbed.results.meter import channel_windows
+from skyhop.wire import HEADER_BYTES, Block, Packet, decode, encode
+
+Progress = Callable[[float, int], None]  # scenario time, and requests answered so far
+
+_STEPS = 200
+_MQTT_HEADER_BYTES = 71  # Ethernet, IPv4, TCP with timestamps, and PUBLISH
+
+
+@dataclass(slots=True)
+class _Life:
+    runner: Runner
+    journal: Journal
+    incarnation: int
+
+
+class Simulation:
+    """Every packet is encoded and decoded, so nodes hear only what the wire format carries."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.ledger, self.agenda = plan, Ledger(plan, "sim"), Agenda()
+        self.medium = Medium(plan.channels, plan.scenario.seed, self.agenda, self._deliver)
+        self.medium.stations_hear = False
+        self.lives: dict[Site, _Life] = {}
+        self._windows = channel_windows(plan, self.medium, self.agenda)
+        self._starts: dict[Site, int] = defaultdict(int)
+        self._disks: dict[tuple[Site, str], Store] = defaultdict(MemoryStore)
+        self._subscribers: dict[str, list[Port]] = {}
+        for port in plan.ports:
+            self.medium.set_link(port, port.link)
+        for site in plan.sites.values():
+            self.agenda.at(-plan.opening_s, self.restart, site)
+        for change in plan.link_events:
+            self.agenda.at(change.at_s, self._change_links, change)
+        for event in plan.events:
+            if name := event.kill or event.restart:
+                self.agenda.at(event.at, self.kill if event.kill else self.restart, plan.sites[name])
+
+    def run(self, progress: Progress | None = None) -> Ledger:
+        plan, ledger, began, now = self.plan, self.ledger, time.monotonic(), -math.inf
+        try:
+            for step in range(1, _STEPS + 1):
+                self._advance(plan.stop_s * (step / _STEPS), progress)
+                now = plan.stop_s * (step / _STEPS)
+            drain_s = plan.drain_s
+            for step in range(1, _STEPS + 1):
+                if any(life.journal.waiting for life in self.lives.values()):
+                    self._advance(plan.stop_s + drain_s * (step / _STEPS), progress)
+        except KeyboardInterrupt:
+            ledger.stop_s, ledger.failed = max(0, now), True
+            ledger.problems.append(
+                f"interrupted at {ledger.stop_s:.4g} s; the figures cover the time until then"
+            )
+        for site in list(self.lives):
+            self._collect(site)
+        ledger.channels = {name: window.totals() for name, window in self._windows.items()}
+        ledger.mechanisms = {channel.name: {"link": "sim"} for channel in plan.channels}
+        ledger.wall_s = time.monotonic() - began
+        return ledger
+
+    def kill(self, now: float, site: Site) -> None:
+        if site in self.lives:
+            self._collect(site)
+            life = self.lives.pop(site)
+            life.runner.stop()
+            life.journal.stop_s = -math.inf
+            self.ledger.stopped.add(site.name)
+
+    def restart(self, now: float, site: Site) -> None:
+        """With `stores: disk` a node finds its stores as it left them."""
+        self.kill(now, site)
+        on_disk, incarnation = self.plan.scenario.stores == "disk", self._starts[site]
+        self._starts[site] += 1
+        actor = cast(
+            self.plan, site, lambda name: self._disks[site, name] if on_disk else MemoryStore(), incarnation
+        )
+        journal = Journal(self.plan, site, incarnation)
+        runner = Runner(actor.node, self.agenda, functools.partial(self._act, site, journal))
+        self.lives[site] = _Life(runner, journal, incarnation)
+        self._subscribers.clear()
+        journal.begin(now, runner, self.agenda, actor.interests_shifted, lambda: actor.node.counters)
+
+    def _advance(self, until: float, progress: Progress | None) -> None:
+        self.agenda.run_until(until)
+        for site, life in self.lives.items():
+            if life.journal.answers or life.journal.notes:
+                self.ledger.add(site.name, *life.journal.take())
+        if progress:
+            progress(until, self.ledger.served)
+
+    def _collect(self, site: Site) -> None:
+        life = self.lives[site]
+        self.ledger.add(site.name, *life.journal.take())
+        if life.journal.window:
+            self.ledger.set_totals(site.name, life.incarnation, life.journal.window.totals())
+
+    def _change_links(self, now: float, change: LinkEvent) -> None:
+        for port in change.ports:
+            self.medium.set_link(port, change.applied_to(port, self.medium.impairments[port].link))
+
+    def _act(self, site: Site, journal: Journal, now: float, action: Action) -> None:
+        if type(action) is Send:
+            datagram = encode(action.packet)
+            self.medium.offer(
+                now, site.ports[action.interface], decode(datagram), len(datagram) + HEADER_BYTES
+            )
+        elif type(action) is Publish:
+            self.agenda.at(now, self._publish, action)
+        else:
+            journal.record(now, action)
+
+    def _publish(self, now: float, message: Publish) -> None:
+        if message.topic not in self._subscribers:
+            self._subscribers[message.topic] = [
+                site.ports[UPLINK_INTERFACE]
+                for site, life in self.lives.items()
+                if any(topic_matches_sub(topic, message.topic) for topic in life.runner.node.topics)
+            ]
+        size_bytes = _MQTT_HEADER_BYTES + len(message.topic) + len(message.payload)
+        self.medium.carry(now, message, size_bytes, self._subscribers[message.topic])
+
+    def _deliver(self, now: float, frame: Packet | Publish, ports: Sequence[Port], corrupt: bool) -> None:
+        if corrupt:  # the receiver's checksum catches it
+            return
+        lives, data = self.lives, type(frame) is Block
+        for port in ports:
+            if life := lives.get(port.site):
+                runner = life.runner
+                node = runner.node
+                if isinstance(frame, Publish):
+                    node.receive(now, frame.topic, frame.payload)
+                elif node.tuned or not data:
+                    node.hear(now, port.interface, frame)
+                if node.outbox or node.wake_at < runner.armed_at:
+                    runner.settle(now)
