@@ -147,3 +147,14 @@ def test_a_cancelled_request_is_not_asked_for_again():
     client.request(0, Request(1, "a"))
     client.cancel(0.5, Request(1, "a"))
     assert client.wake_at == float("inf")
+
+
+def test_a_lease_runs_from_the_question_and_not_from_a_slow_grant():
+    run = UplinkRun(uplink("st2", lease_s=10, retry_s=9), first(Reply, [8.0]))
+    run.read(CLIENT, "a")
+    run.advance(1)
+    run.delays = lambda _: []
+    for at in (9.9, 10.0):
+        run.advance(at)
+        run.read(CLIENT, "a")
+    assert [(answer[0], answer[4]) for answer in run.answers] == [(8, "uplink"), (9.9, "cache")]
