@@ -1,6 +1,7 @@
 """The Python interface: `run` for a whole scenario, and `Testbed` to steer a live one."""
 
 import asyncio
+import importlib.util
 import math
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from skyhop.errors import InputError, SkyhopError
 from skyhop.node import RADIO_INTERFACE
 from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.results.folder import Result, begin_folder, finish_folder
+from skyhop.testbed.results.ledger import Ledger
 from skyhop.testbed.scenario.files import load_scenario, make_scenario
 from skyhop.testbed.scenario.section import nearest
 from skyhop.testbed.sim import Progress, Simulation
@@ -60,6 +62,13 @@ def make_plan(
     return Plan(load_scenario(scenario, changes), speed, str(scenario))
 
 
+def _finish(folder: Path, ledger: Ledger, report: bool) -> Result:
+    result = finish_folder(folder, ledger)
+    if report and importlib.util.find_spec("matplotlib"):
+        pass
+    return result
+
+
 def _live_backend(name: str) -> "type[Backend]":
     if name not in BACKENDS:
         raise InputError(f"--backend {name!r} is unknown; {nearest(name, BACKENDS)}")
@@ -83,6 +92,7 @@ class Testbed:
     """
 
     __test__ = False  # despite its name, nothing for pytest to collect
+    _steerable = True
 
     def __init__(
         self,
@@ -96,6 +106,7 @@ class Testbed:
         pcap: bool = False,
         watch: bool = False,
         broker: str | None = None,
+        report: bool = True,
     ) -> None:
         self._backend = backend, _live_backend(backend)
         from skyhop.testbed.live.mqtt import Broker
@@ -103,7 +114,7 @@ class Testbed:
         self._plan = make_plan(scenario, seed, changes, speed)
         self._broker, self._out, self._pcap = None if broker is None else Broker.parse(broker), out, pcap
         self._result: Result | None = None
-        self._page = None
+        self._report, self._page = report, None
         if watch:
             from skyhop.testbed.watch import LivePage
 
@@ -113,7 +124,8 @@ class Testbed:
         from skyhop.testbed.live.run import LiveRun
 
         self.folder = begin_folder(self._out, self._plan)
-        self._live = LiveRun(self._plan, *self._backend, self.folder, self._broker, self._pcap)
+        steerable = self._steerable or self._page is not None
+        self._live = LiveRun(self._plan, *self._backend, self.folder, self._broker, self._pcap, steerable)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="skyhop", daemon=True)
         self._thread.start()
@@ -141,7 +153,7 @@ class Testbed:
                     self._call(live.abandon("interrupted"))
             finally:
                 self._close()
-                self._result = finish_folder(self.folder, live.ledger)
+                self._result = _finish(self.folder, live.ledger, self._report)
         if isinstance(error, KeyboardInterrupt):
             raise RunInterrupted(self.result) from None
         if error is None and live.ledger.failed:
@@ -229,14 +241,16 @@ class Testbed:
             self._thread.join()
             self._loop.close()
 
-    def _follow(self, progress: Progress | None) -> None:
+
+class _Unattended(Testbed):
+    _steerable = False
+
+    def follow(self, progress: Progress | None) -> None:
         """Wait for the end of the requests, telling `progress` on the way."""
-        while progress and self.now < self._plan.stop_s and not self._live.ledger.failed:
-            progress(self.now, self._live.ledger.served)
+        while self.now < self._plan.stop_s and not self._live.ledger.failed:
             self.wait(min(self._plan.stop_s, self.now + 0.25 * self._plan.speed))
-        self.wait()
-        if progress:
-            progress(self.now, self._live.ledger.served)
+            if progress:
+                progress(self.now, self._live.ledger.served)
 
 
 def run(
@@ -250,13 +264,16 @@ def run(
     pcap: bool = False,
     watch: bool = False,
     broker: str | None = None,
+    report: bool = True,
     progress: Progress | None = None,
 ) -> Result:
     """Run a scenario, given as a file or as the same data, and write its result folder."""
     plan = make_plan(scenario, seed, changes, speed)
     if backend != "sim":
-        with Testbed(plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker) as testbed:
-            testbed._follow(progress)
+        with _Unattended(
+            plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker, report=report
+        ) as testbed:
+            testbed.follow(progress)
         return testbed.result
     for flag, given in (
         ("--speed", not math.isclose(plan.speed, 1)),
@@ -268,7 +285,7 @@ def run(
             raise InputError(f"{flag} has no effect in virtual time; leave it out, or use a live back end")
     folder = begin_folder(out, plan)
     ledger = Simulation(plan).run(progress)
-    result = finish_folder(folder, ledger)
+    result = _finish(folder, ledger, report)
     if ledger.failed:
         raise RunInterrupted(result)
     return result

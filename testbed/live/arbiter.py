@@ -41,7 +41,7 @@ class Arbiter:
         self._member = Member(launch.broker, launch.topics, ARBITER, 0, self._obey, self._report, self._order)
 
     async def run(self) -> None:
-        await self._links.change(self._plan.ports, lambda port, _: port.link)
+        await self._links.open(self._launch.steerable)
         async with asyncio.TaskGroup() as self._tasks:
             await self._member.run(report_gap_s(len(self._plan.sites)))
 

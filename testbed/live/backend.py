@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from skyhop.testbed.live.launch import Launch
 from skyhop.testbed.live.mqtt import Broker
 from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.plan.topology import Site
+from skyhop.testbed.scenario.files import as_document
 
 BROKER = "broker"
 
@@ -19,7 +21,13 @@ class Setting:
     folder: Path
     outside_broker: Broker | None
     pcap: bool
+    steerable: bool
     exited: Callable[[str, str], None]  # a node, or the arbiter, ended although not asked to; and how
+
+    def launch(self, broker: Broker, folder: Path, relocate: Callable[[Path], object] = Path) -> Launch:
+        """With the broker, the folder and the input files where the processes find them."""
+        scenario = as_document(self.plan.scenario, relocate)
+        return Launch(scenario, self.plan.speed, self.run, broker, str(folder), self.pcap, self.steerable)
 
 
 class Backend(Protocol):

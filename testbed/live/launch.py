@@ -28,6 +28,7 @@ class Launch:
     broker: Broker
     folder: str  # for stores and captures
     pcap: bool = False
+    steerable: bool = False  # a user may change links and walk into nodes
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))

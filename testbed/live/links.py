@@ -30,6 +30,14 @@ class Links:
         ]
         self._fastest_bps = max(map(max, rates))
 
+    async def open(self, steerable: bool) -> None:
+        """Apply the scenario's links. A device's first shaping drops what it holds, so it is done now."""
+        changing = (
+            self._plan.ports if steerable else [p for event in self._plan.link_events for p in event.ports]
+        )
+        await asyncio.to_thread(self._shaper.prepare, {port.device for port in changing})
+        await self.change(self._plan.ports, lambda port, _: port.link)
+
     async def change(self, ports: list[Port], change: Callable[[Port, Link], Link]) -> None:
         async with self._busy:
             links = {port: change(port, self._asked[port]) for port in ports}

@@ -37,10 +37,11 @@ class LiveRun:
         folder: Path,
         broker: Broker | None = None,
         pcap: bool = False,
+        steerable: bool = False,
     ) -> None:
         self.plan, self.folder, self.ledger = plan, folder, Ledger(plan, backend_name)
         self.id = f"run-{secrets.token_hex(6)}"
-        self.backend = backend(Setting(plan, self.id, folder, broker, pcap, self._exited))
+        self.backend = backend(Setting(plan, self.id, folder, broker, pcap, steerable, self._exited))
         self.clock: Clock | None = None
         self._roll: Roll | None = None
         self._tasks: list[asyncio.Task[None]] = []

@@ -16,12 +16,10 @@ from typing import Any
 from skyhop.errors import InputError, SkyhopError
 from skyhop.testbed.kernel.tools import find_tool
 from skyhop.testbed.live.backend import BROKER, Setting
-from skyhop.testbed.live.launch import Launch
 from skyhop.testbed.live.mqtt import Broker
 from skyhop.testbed.netns.supervisor import EMBEDDED_SOCKET, LAUNCH_FILE
 from skyhop.testbed.plan.topology import Site
 from skyhop.testbed.results.folder import log_path
-from skyhop.testbed.scenario.files import as_document
 
 _FABRIC = "fabric"
 _LONGEST_SOCKET_FOLDER = 70  # a Unix socket's path has 107 bytes in all
@@ -48,9 +46,7 @@ class Netns:
         parent = None if len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER else "/tmp"
         self._runtime = runtime = Path(tempfile.mkdtemp(prefix="skyhop-", dir=parent))
         broker = await self._relay_outside(runtime) or Broker(str(runtime / EMBEDDED_SOCKET))
-        scenario = as_document(setting.plan.scenario)
-        launch = Launch(scenario, setting.plan.speed, setting.run, broker, str(setting.folder), setting.pcap)
-        (runtime / LAUNCH_FILE).write_text(launch.to_json())
+        (runtime / LAUNCH_FILE).write_text(setting.launch(broker, setting.folder).to_json())
         with log_path(setting.folder, _FABRIC).open("ab") as log:
             self._fabric = await asyncio.create_subprocess_exec(
                 *_module_command("fabric"),
