@@ -47,9 +47,10 @@ class Driver:
     def poll(self) -> None:
         """Do all that is due. Call it after adding to the agenda from outside."""
         now = self.clock.now()
-        drained = [self._read(sock) for sock in self._sockets.values()]
-        if all(drained):
-            self.agenda.run_until(now)
+        for _ in range(_BATCH):
+            if not sum(map(self._read, self._sockets.values())):
+                self.agenda.run_until(now)
+                break
         self._rearm()
 
     def totals(self) -> dict[str, float]:
@@ -64,25 +65,23 @@ class Driver:
             sock.socket.close()
 
     def _readable(self, sock: MulticastSocket) -> None:
-        self._read(sock)
+        self._read(sock)  # the loop calls again if there are more, which is cheaper than a read that fails
         self._rearm()
 
     def _read(self, sock: MulticastSocket) -> bool:
-        node, clock = self.node, self.clock
-        for _ in range(_BATCH):
-            if (received := sock.receive()) is None:
-                return True
-            arrived = clock.arrival(received[1])
-            self.agenda.run_until(arrived)
-            try:
-                packet = decode(received[0])
-            except Malformed:
-                node.counters["malformed"] += 1
-                continue
+        if (received := sock.receive()) is None:
+            return False
+        node, arrived = self.node, self.clock.arrival(received[1])
+        self.agenda.run_until(arrived)
+        try:
+            packet = decode(received[0])
+        except Malformed:
+            node.counters["malformed"] += 1
+        else:
             now = self._actual(arrived)
             node.hear(now, sock.interface, packet)
             self.runner.settle(now)
-        return False
+        return True
 
     def _actual(self, planned: float) -> float:
         now = self.clock.now()

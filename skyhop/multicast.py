@@ -1,6 +1,5 @@
 """A node's UDP multicast socket on one interface."""
 
-import contextlib
 import socket
 import struct
 
@@ -64,9 +63,10 @@ class MulticastSocket:
             self.unsent += 1
 
     def receive(self) -> tuple[bytes, list[tuple[int, int, bytes]]] | None:
-        with contextlib.suppress(BlockingIOError):
+        try:
             return self.socket.recvmsg(MAX_DATAGRAM_BYTES + 1, STAMP_BYTES)[:2]
-        return None
+        except BlockingIOError:
+            return None
 
     def _membership(self, group: str) -> bytes:
         return struct.pack("4s4si", socket.inet_aton(group), bytes(4), self._index)

@@ -20,7 +20,7 @@ from skyhop.testbed.results.window import Window
 from skyhop.testbed.scenario.links import LinkValues
 from skyhop.testbed.scenario.section import KeyProblem
 
-_BATCH = 256
+_TURN_S = 0.002  # of real time, after which control messages have theirs even under overload
 _ETHERNET_HEADER_BYTES = 14
 
 
@@ -65,13 +65,11 @@ class Arbiter:
     def _poll(self) -> None:
         clock, agenda = self._clock, self._agenda
         assert clock
-        for _ in range(_BATCH):
-            now = clock.now()
+        until = clock.now() + _TURN_S * clock.speed
+        while (now := clock.now()) < until:
             if (received := self._wires.receive()) is None:
                 agenda.run_until(now)
-                if agenda.next_at > clock.now():
-                    break
-                continue
+                break
             port, frame, ancillary = received
             arrived = clock.arrival(ancillary)
             agenda.run_until(arrived)

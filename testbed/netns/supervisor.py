@@ -34,6 +34,7 @@ from skyhop.testbed.results.folder import log_path
 LAUNCH_FILE, EMBEDDED_SOCKET = "launch.json", "broker"
 _FABRIC_SYSCTLS = {**QUIET_SYSCTLS, "net/bridge/bridge-nf-call-iptables": "0"}
 _SHORTEST_BROKER_LIFE_S = 1.0
+_CLIENT_NICENESS = 5  # a late arbiter or broadcaster delays everyone, a late client only itself
 
 
 def _tell(**news: object) -> None:
@@ -146,6 +147,8 @@ class Supervisor:
 
     def _start_node(self, site: Site, incarnation: int) -> None:
         async def main() -> None:
+            if site.role == "client":
+                os.nice(_CLIENT_NICENESS)
             if not incarnation:
                 run_batch("ip", node_steps(site))
                 for interface in site.ports:
