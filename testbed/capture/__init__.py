@@ -1,0 +1,1 @@
+"""Captures of the channels: writing them, reading them, decoding their frames and auditing their times."""
