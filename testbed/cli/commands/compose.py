@@ -1,0 +1,39 @@
+"""`skyhop compose`."""
+
+import shlex
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skyhop.testbed.cli import options
+from skyhop.testbed.cli.output import one_line
+
+
+def compose(
+    scenario: options.ScenarioFile,
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="A new folder for the project.")],
+    seed: options.Seed = None,
+    changes: options.Changes = None,
+    speed: options.Speed = 1.0,
+    pcap: options.Pcap = False,
+) -> None:
+    """Write a Docker Compose project that runs a scenario by itself."""
+    from skyhop.errors import InputError
+    from skyhop.testbed import api
+    from skyhop.testbed.docker.project import write_project
+    from skyhop.testbed.results.folder import new_folder
+    from skyhop.testbed.scenario.files import parse_changes
+
+    plan = api.make_plan(scenario, seed, parse_changes(changes or []), speed)
+    if out.is_dir() and any(out.iterdir()):
+        raise InputError(f"--out {out} is not empty; name a new folder, or move what is there")
+    write_project(plan, new_folder(out, plan.scenario.name), pcap)
+    tool = "docker-compose" if shutil.which("docker-compose") else "docker compose"
+    print(f"Wrote a project of {len(plan.sites)} nodes. It needs the image 'skyhop'. To run it:")
+    print(one_line(f"  cd {shlex.quote(str(out))} && {tool} up; {tool} down"))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(compose)

@@ -1,0 +1,90 @@
+"""The containers' names and settings, and the steps that join each port by a VXLAN tunnel.
+
+A step names the address of a container like {arbiter.text}; the keeper looks it up.
+"""
+
+import re
+
+from skyhop.testbed.docker.boot import LAUNCHER_PORT
+from skyhop.testbed.live.backend import BROKER
+from skyhop.testbed.live.control import ARBITER
+from skyhop.testbed.live.mqtt import MQTT_PORT
+from skyhop.testbed.live.steps import QUIET_SYSCTLS, arbiter_steps, node_steps, port_index
+from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.plan.topology import Port, Site
+
+BOOT_COMMAND = ["python", "-P", "-m", "skyhop.testbed.docker.boot"]
+NODE_LABEL = "org.skyhop.node"
+CAPABILITIES = ["NET_ADMIN", "NET_RAW"]
+NO_DNS = "127.0.0.1"  # so that the engine asks no outside server for a container that is gone
+SYSCTLS = {
+    **{name.replace("/", "."): value for name, value in QUIET_SYSCTLS.items()},
+    "net.ipv4.ip_forward": "0",
+}
+BRIDGE_OPTIONS = {
+    "com.docker.network.driver.mtu": "1550",  # a full frame and VXLAN's 50 bytes
+    "com.docker.network.bridge.inhibit_ipv4": "true",  # the host has no address on it
+}
+_TUNNEL = "mtu 1500 type vxlan dstport 4789 nolearning noudpcsum"
+_LONGEST_NAME = 32
+
+
+def host_names(plan: Plan) -> dict[str, str]:
+    """For the broker, the arbiter and each node: its own name if that is a plain DNS label, or one like it."""
+    names = {BROKER: BROKER, ARBITER: ARBITER}
+    for name, site in plan.sites.items():
+        plain = "-".join(re.findall("[a-z0-9]+", name.lower()[:_LONGEST_NAME]))
+        plain = plain if plain[:1].isalpha() else f"node-{plain}".rstrip("-")
+        names[name] = name if name == plain else f"{plain}--{site.number}"  # no plain name has two dashes
+    return names
+
+
+def _tunnel(port: Port, host: str) -> str:
+    return f"{_TUNNEL} id {port.number + 1} remote {{{host}.text}}"
+
+
+def node_tunnels(site: Site) -> list[str]:
+    tunnels = [f"link add {interface} {_tunnel(port, ARBITER)}" for interface, port in site.ports.items()]
+    return tunnels + node_steps(site)
+
+
+def arbiter_tunnels(plan: Plan, hosts: dict[str, str]) -> list[str]:
+    tunnels = [
+        f"link add {port.device} index {port_index(port)} {_tunnel(port, hosts[port.site.name])}"
+        for port in plan.ports
+    ]
+    return tunnels + arbiter_steps(plan)
+
+
+def unplug(site: Site) -> list[str]:
+    """For the arbiter, when a container is gone: frames would wait for its address to answer."""
+    return [f"link set {port.device} down" for port in site.ports.values()]
+
+
+def replug(site: Site, host: str) -> list[str]:
+    """For the arbiter, when a new container has the name. The ports keep their links."""
+    steps = [f"neighbour flush to {{{host}.text}}"]
+    for port in site.ports.values():
+        steps += [f"link set {port.device} type vxlan remote {{{host}.text}}", f"link set {port.device} up"]
+    return steps
+
+
+def fence() -> list[str]:
+    """tc steps after which a node hears nothing from other nodes on the containers' own network."""
+    program = [  # classic BPF, as not every kernel has another classifier
+        (0x28, 0, 0, 12),  # the EtherType
+        (0x15, 10, 0, 0x0806),  # ARP passes
+        (0x15, 0, 8, 0x0800),
+        (0x20, 0, 0, 26),  # the source address
+        (0x15, 7, 0, f"{{{ARBITER}.number}}"),
+        (0x30, 0, 0, 23),  # the IP protocol: only TCP from here on
+        (0x15, 0, 4, 6),
+        (0xB1, 0, 0, 14),  # X = the length of the IP header
+        (0x48, 0, 0, 14),  # the source port
+        (0x15, 2, 0, MQTT_PORT),
+        (0x15, 1, 0, LAUNCHER_PORT),
+        (0x06, 0, 0, 2),  # return TC_ACT_SHOT
+        (0x06, 0, 0, 0),  # return TC_ACT_OK
+    ]
+    code = ",".join([str(len(program)), *(" ".join(map(str, step)) for step in program)])
+    return ["qdisc add dev eth0 clsact", f"filter add dev eth0 ingress bpf direct-action bytecode '{code}'"]
