@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import itertools
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,8 +46,8 @@ def plan_mark(plan: Plan, name: str) -> str:
     """Answers name requests by number, so the image's libraries must draw the same ones as the launcher's."""
     facts: list[object] = [plan.items.names, plan.items.sizes.tolist()]
     if (site := plan.sites.get(name)) and site.cell is not None and site.role == "client":
-        if first := next(plan.cells[site.cell].demand.batches(site.index, plan.stop_s), None):
-            times, items, deadlines = first
+        batches = plan.cells[site.cell].demand.batches(site.index, plan.stop_s)
+        for times, items, deadlines in itertools.islice(batches, 1):
             facts += [times.round(6).tolist(), items.tolist(), deadlines.tolist()]
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:16]
 

@@ -30,7 +30,7 @@ _LONGEST_NAME = 32
 
 
 def host_names(plan: Plan) -> dict[str, str]:
-    """For the broker, the arbiter and each node: its own name if that is a plain DNS label, or one like it."""
+    """For the broker, the arbiter and each node: its name if that is a plain DNS label, or one like it."""
     names = {BROKER: BROKER, ARBITER: ARBITER}
     for name, site in plan.sites.items():
         plain = "-".join(re.findall("[a-z0-9]+", name.lower()[:_LONGEST_NAME]))

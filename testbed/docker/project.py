@@ -55,7 +55,7 @@ def _flow(value: object) -> str:
 
 
 def compose_text(plan: Plan, arguments: Sequence[str], source: str, build: bool = False) -> str:
-    """The launcher runs `skyhop ARGUMENTS` from the folder `source`. If that is a checkout, it can `build`."""
+    """The launcher runs `skyhop ARGUMENTS` from the folder `source`. A checkout can also `build`."""
     text = _TEMPLATE.format(
         boot=_flow([*network.BOOT_COMMAND, "launcher"]),
         capabilities=_flow(network.CAPABILITIES),
