@@ -169,6 +169,11 @@ class Testbed:
         return self._live.now
 
     @property
+    def failure(self) -> str | None:
+        """Why the run cannot go on, if it cannot."""
+        return self._live.failure
+
+    @property
     def result(self) -> Result:
         if self._result is None:
             raise SkyhopError(

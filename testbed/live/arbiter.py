@@ -8,6 +8,7 @@ from typing import Any
 from skyhop.agenda import Agenda
 from skyhop.clock import Alarm, Clock, Lateness
 from skyhop.errors import InputError, SkyhopError
+from skyhop.testbed.capture.writer import Captures
 from skyhop.testbed.live.control import ARBITER, Member, State, report_gap_s
 from skyhop.testbed.live.launch import Launch
 from skyhop.testbed.live.links import Links
@@ -35,6 +36,7 @@ class Arbiter:
         self._by_mac = {port.mac: port for port in plan.ports}
         self._random = random.Random(plan.scenario.seed)
         self._clock: Clock | None = None
+        self._captures: Captures | None = None
         self._channels = channel_windows(plan, self._medium, self._agenda)
         self._health = Window(self._agenda, plan.scenario.warmup, plan.stop_s, self._health_totals)
         self._tc_drops: list[dict[str, int]] = []  # at the start and the end of the measured time
@@ -47,6 +49,9 @@ class Arbiter:
 
     def _obey(self, state: State) -> None:
         if self._clock is None and state.epoch_s is not None:
+            if self._launch.pcap:
+                self._captures = Captures(self._launch.path, self._plan, state.epoch_s)
+                self._medium.tap = self._captures.tap
             self._start(Clock(state.epoch_s, self._plan.speed))
         if state.stop_s is not None:
             for window in (self._health, *self._channels.values()):
@@ -80,8 +85,10 @@ class Arbiter:
     def _take(self, now: float, port: Port, frame: bytes) -> None:
         channel = port.channel
         if channel.rules:
-            self._medium.offer(now, port, frame, len(frame))
-        elif port is not channel.broadcaster:
+            return self._medium.offer(now, port, frame, len(frame))
+        if self._captures:
+            self._captures.tap(now, now, port, frame)
+        if port is not channel.broadcaster:
             self._medium.carry(now, frame, len(frame), channel.ports[-1:])
         elif (client := self._by_mac.get(frame[:6])) and client.channel is channel:
             self._medium.carry(now, frame, len(frame), [client])
@@ -131,6 +138,8 @@ class Arbiter:
         return {"unplanned_drops": self._wires.unplanned_drops(), **self._lateness.totals()}
 
     def _report(self) -> dict[str, Any]:
+        if self._captures:
+            self._captures.flush()  # the process ends by SIGKILL, soon after its last report
         channels = {name: window.totals() for name, window in self._channels.items()}
         if len(self._tc_drops) > 1:
             for name, totals in channels.items():

@@ -16,6 +16,7 @@ from skyhop.errors import InputError, SkyhopError
 MQTT_PORT = 1883
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 0.5
 _MOST_WAITING = 4096
+_TIMEOUT_S = 30
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ class Broker:
             password=self.password,
             transport="tcp" if self.port else "unix",
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)] if self.port else None,
-            timeout=30,
+            timeout=_TIMEOUT_S,
         )
 
     async def check(self) -> None:
@@ -60,9 +61,14 @@ class Broker:
             raise SkyhopError(f"{problem}; start it, or leave out --broker to use the embedded one") from None
 
     async def open(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-        if self.port:
-            return await asyncio.open_connection(self.host, self.port)
-        return await asyncio.open_unix_connection(self.host)
+        """Waits for a broker that is restarting, as aiomqtt misses a hang-up that comes before CONNACK."""
+        async with asyncio.timeout(_TIMEOUT_S):
+            while True:
+                with contextlib.suppress(OSError):
+                    if self.port:
+                        return await asyncio.open_connection(self.host, self.port)
+                    return await asyncio.open_unix_connection(self.host)
+                await asyncio.sleep(_FIRST_RETRY_S * 2)
 
     async def relay(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """Serve one connection by passing it on to this broker, byte for byte."""

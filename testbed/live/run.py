@@ -46,7 +46,7 @@ class LiveRun:
         self._roll: Roll | None = None
         self._tasks: list[asyncio.Task[None]] = []
         self._began = time.monotonic()
-        self._fatal: str | None = None
+        self.failure: str | None = None
         self._gap_s = report_gap_s(len(plan.sites))
 
     @property
@@ -63,7 +63,7 @@ class LiveRun:
         self._roll = roll = Roll(await self.backend.start(), Topics(self.id), self.ledger)
         self._tasks.append(asyncio.create_task(roll.connection.run()))
         if not await self._until(roll.connection.connected.is_set, _BROKER_S):
-            raise SkyhopError(self._fatal or f"cannot use the MQTT broker: {roll.connection.last_error}")
+            raise SkyhopError(self.failure or f"cannot use the MQTT broker: {roll.connection.last_error}")
         await self._until_ready(list(roll.attendees))
         self.ledger.startup_s = time.monotonic() - self._began
         notice_s = 0.2 + 0.004 * len(self.plan.sites) + self.plan.opening_s / self.plan.speed
@@ -77,7 +77,7 @@ class LiveRun:
 
     async def wait_until(self, time_s: float) -> None:
         """Returns early if the run cannot go on."""
-        while self._fatal is None and (left_s := (time_s - self.now) / self.plan.speed) > 0:
+        while self.failure is None and (left_s := (time_s - self.now) / self.plan.speed) > 0:
             await asyncio.sleep(min(left_s, 0.1))
 
     async def finish(self, longest_drain_s: float | None = None) -> None:
@@ -108,6 +108,7 @@ class LiveRun:
         self, node: str, interface: str, values: Mapping[str, object] | None
     ) -> list[dict[str, Any]]:
         """Change the values given, or with None go back to the scenario's; and return what is in force."""
+        self._check_running()
         change = validated(LinkChange, {"node": node, "interface": interface, **(values or {})}, "link")
         ports = [port.number for port in self.plan.find_ports(node, interface)]
         given = change.model_dump(exclude_none=True, exclude={"node", "interface"})
@@ -131,6 +132,7 @@ class LiveRun:
         return list(reply["links"])
 
     async def kill(self, name: str, note: bool = True) -> None:
+        self._check_running()
         if name != BROKER:
             self.roll.attendees[self.plan.site(name).name].alive = False
             self.ledger.stopped.add(name)
@@ -148,6 +150,7 @@ class LiveRun:
         await self._until_ready([name])
 
     async def command(self, name: str, arguments: Sequence[str]) -> list[str]:
+        self._check_running()
         return await self.backend.command(self.plan.site(name), arguments)
 
     async def _until(
@@ -155,7 +158,7 @@ class LiveRun:
     ) -> bool:
         deadline = time.monotonic() + limit_s
         while not condition():
-            if time.monotonic() > deadline or (self._fatal and not despite_failure):
+            if time.monotonic() > deadline or (self.failure and not despite_failure):
                 return False
             await asyncio.sleep(_POLL_S)
         return True
@@ -168,10 +171,13 @@ class LiveRun:
         while count := len(missing()):
             if not await self._until(lambda: len(missing()) < count, _READY_S):
                 raise SkyhopError(
-                    self._fatal or f"{missing()[0]} never got ready; {self._log_hint(missing()[0])}"
+                    self.failure or f"{missing()[0]} never got ready; {self._log_hint(missing()[0])}"
                 )
-        if self._fatal:
-            raise SkyhopError(self._fatal)
+        self._check_running()
+
+    def _check_running(self) -> None:
+        if self.failure:
+            raise SkyhopError(self.failure)
 
     async def _play_events(self) -> None:
         """Links and interests change inside the processes. Only the launcher can end and start those."""
@@ -209,8 +215,8 @@ class LiveRun:
             self._fail(problem)
 
     def _fail(self, problem: str) -> None:
-        if self._fatal is None:
-            self._fatal, self.ledger.failed = problem, True
+        if self.failure is None:
+            self.failure, self.ledger.failed = problem, True
             self.ledger.problems.append(problem)
 
     def _log_hint(self, name: str) -> str:
