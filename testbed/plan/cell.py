@@ -20,7 +20,7 @@ from skyhop.testbed.inputs.movement import read_movement
 from skyhop.testbed.medium.field import Field, random_waypoint
 from skyhop.testbed.medium.leg import Leg
 from skyhop.testbed.plan.demand import plan_demand
-from skyhop.testbed.plan.items import Items
+from skyhop.testbed.plan.items import Items, warn_of_skipped
 from skyhop.testbed.plan.policies import bind_options, find_policy
 from skyhop.testbed.scenario.cells import CellSection, MeshSection, StationSection
 from skyhop.testbed.scenario.section import KeyProblem
@@ -113,7 +113,9 @@ def _field_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Fie
     """Each call of the result replays the same movement from the start."""
     mobility, recorded = mesh.mobility, None
     if mobility and mobility.file:
-        recorded = read_movement(mobility.file, mobility.encoding).legs
+        movement = read_movement(mobility.file, mobility.encoding)
+        warn_of_skipped(mobility.file, movement.skipped)
+        recorded = movement.legs
         if len(recorded) < clients:
             raise KeyProblem("mobility.file", f"moves {len(recorded)} nodes; lower clients.count to that")
     elif not (mesh.area or mesh.positions):

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import os
 import zlib
 from collections.abc import Iterable, Iterator
@@ -16,9 +17,12 @@ from skyhop.content import Content, Store
 from skyhop.content.entry import MAX_ITEM_BYTES
 from skyhop.errors import InputError
 from skyhop.server.directory import list_files, read_chunks
+from skyhop.testbed.inputs.skipped import Skipped
 from skyhop.testbed.inputs.workload import Workload, read_workload
 from skyhop.testbed.scenario.demand import CatalogueSection, WorkloadFile
 from skyhop.testbed.scenario.section import KeyProblem
+
+log = logging.getLogger(__name__)
 
 _CHUNK_BYTES = 1 << 20
 _MOST_BYTES = 1 << 36
@@ -35,7 +39,14 @@ def load_workload(file: WorkloadFile) -> Workload:
 
 @functools.lru_cache(maxsize=4)
 def _read(path: Path, _modified: int, options: tuple[tuple[str, object], ...]) -> Workload:
-    return read_workload(path, **dict(options))  # type: ignore[arg-type]
+    workload = read_workload(path, **dict(options))  # type: ignore[arg-type]
+    warn_of_skipped(path, workload.skipped)
+    return workload
+
+
+def warn_of_skipped(path: Path, skipped: Skipped) -> None:
+    if skipped.count:
+        log.warning("%s: %d lines were skipped; 'skyhop check' on it lists them", path, skipped.count)
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import dataclasses
 
 from skyhop.broadcaster import Pacing
 from skyhop.node import RADIO_INTERFACE, SATELLITE_INTERFACE, UPLINK_INTERFACE
-from skyhop.testbed.inputs.traces import read_trace
+from skyhop.testbed.inputs.traces import read_trace_file
 from skyhop.testbed.medium.channel import QUEUE_BYTES, ChannelRules
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.medium.trace import Trace
 from skyhop.testbed.plan.cell import CellPlan, under
+from skyhop.testbed.plan.items import warn_of_skipped
 from skyhop.testbed.plan.topology import ChannelPlan, Port, Role, Site
 from skyhop.testbed.scenario.links import LinkSection
 from skyhop.testbed.scenario.model import Scenario
@@ -84,7 +85,9 @@ class Wiring:
 def _link(section: LinkSection | None, key: str) -> tuple[Link, Trace | None]:
     if section is None:
         return Link(), None
-    file = section.trace
+    if (file := section.trace) is None:
+        return section.over(Link()), None
     with under(f"{key}.trace"):
-        trace = read_trace(file.file, step_s=file.step, **file.options("step")) if file else None
-    return section.over(Link()), trace
+        recorded = read_trace_file(file.file, step_s=file.step, **file.options("step"))
+    warn_of_skipped(file.file, recorded.skipped)
+    return section.over(Link()), recorded.trace
