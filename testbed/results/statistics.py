@@ -8,11 +8,11 @@ from skyhop.arrays import Floats
 
 _BATCHES = 20
 _Z = 1.959964
-_FEW = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776}
+_FEW = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 5: 2.571}
 
 
 def student_t95(degrees: int) -> float:
-    """The two-sided 95% point; from five degrees on by the Cornish-Fisher series, true to 0.1%."""
+    """The two-sided 95% point; from six degrees on by the Cornish-Fisher series, true to 0.1%."""
     z = _Z
     terms = [
         z,
