@@ -68,9 +68,7 @@ class Docker:
         await _together(map(self._run, self._hosts))
         if outside:
             return outside
-        self._door = await asyncio.start_server(
-            lambda *ends: self._containers[BROKER].line.offer(*ends), "127.0.0.1", 0
-        )
+        self._door = await asyncio.start_server(self._pass_inside, "127.0.0.1", 0)
         return dataclasses.replace(
             self._broker, host="127.0.0.1", port=self._door.sockets[0].getsockname()[1]
         )
@@ -148,6 +146,12 @@ class Docker:
             if site := self._plan.sites.get(name):
                 await self._containers[ARBITER].order("batch", "ip", network.replug(site, self._hosts[name]))
         await self._run(name, incarnation)
+
+    async def _pass_inside(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with contextlib.suppress(asyncio.CancelledError), contextlib.closing(writer):
+            while self._containers[BROKER].line.closed:  # a new one is on its way
+                await asyncio.sleep(0.05)
+            await self._containers[BROKER].line.offer(reader, writer)
 
     async def _open_outside(self) -> Ends:
         if self._setting.outside_broker is None:

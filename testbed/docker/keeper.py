@@ -47,7 +47,7 @@ class Keeper:
 
     def __init__(self, ends: Ends) -> None:
         self._line = Line(ends, lambda: asyncio.open_connection("127.0.0.1", self._port))
-        self._port = 0
+        self._port = 0  # where the launcher's connections go
         self._child: asyncio.subprocess.Process | None = None
 
     async def run(self) -> None:

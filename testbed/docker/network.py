@@ -16,7 +16,7 @@ from skyhop.testbed.plan.topology import Port, Site
 BOOT_COMMAND = ["python", "-P", "-m", "skyhop.testbed.docker.boot"]
 NODE_LABEL = "org.skyhop.node"
 CAPABILITIES = ["NET_ADMIN", "NET_RAW"]
-NO_DNS = "127.0.0.1"  # so that the engine asks no outside server for a container that is gone
+NO_DNS = "0.0.0.0"  # so that the engine asks no outside server for a container that is gone
 SYSCTLS = {
     **{name.replace("/", "."): value for name, value in QUIET_SYSCTLS.items()},
     "net.ipv4.ip_forward": "0",
