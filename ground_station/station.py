@@ -41,18 +41,19 @@ class Station(Node):
         super().__init__(name)
         self._settings, self._store = settings, store
         self._popularity = settings.popularity
-        self._receiver = Receiver(self, settings.key, Assembler(store, settings.partial_bytes), self.counters)
+        self.receiver = Receiver(self, settings.key, Assembler(store, settings.partial_bytes), self.counters)
         self._broadcaster = Broadcaster(self, RADIO_INTERFACE, settings.pacing, self.outbox, self.counters)
         self._catalogue = Catalogue()  # the edition that `_relay` was made for
         self._relay: Relay | None = None
         self._held: dict[int, Content] = {}
         self._unannounced: set[int] = set()
+        self._take_stock()
         self._forecast: deque[int] = deque()
         self._forecast_frame = -_FORECAST_GAP_FRAMES
 
     def hear(self, now: float, interface: str, packet: Packet) -> None:
         if interface == SATELLITE_INTERFACE:
-            self._receiver.hear(now, packet)
+            self.receiver.hear(now, packet)
             if self._relay is not None and self.wake_at == np.inf:
                 self.wake(now)
 
@@ -66,9 +67,11 @@ class Station(Node):
             self._relay.set_popularity(self._catalogue.shares(popularity))
 
     def catalogue_changed(self, now: float, items: list[int]) -> None:
-        catalogue = self._receiver.catalogue
+        catalogue = self.receiver.catalogue
         if catalogue is not self._catalogue:
-            self._relay = None
+            if self._relay is not None:
+                self._relay, self._held = None, {}
+                self._take_stock()
             if catalogue.complete:
                 self._open(now, catalogue)
         elif self._relay is not None:
@@ -76,14 +79,22 @@ class Station(Node):
             self._relay.set_popularity(self._relay.popularity)
             self._unannounced.update(items)
             for item in items:
-                self._relay.cache.remove(item)
                 self._drop(item)
 
     def wants(self, now: float, item: int) -> bool:
-        return self._relay is not None and self._relay.wants(item)
+        """Until the whole catalogue is known nothing can be weighed, so it keeps whatever fits."""
+        if self._relay is not None:
+            return self._relay.wants(item)
+        entry = self.receiver.catalogue[item]
+        fits = self._settings.capacity.holds(len(self._stock) + 1, self._stock_bytes + entry.size)
+        return fits and entry.name not in self._stock
 
     def received(self, now: float, item: int, content: Content) -> None:
-        assert self._relay is not None
+        if self._relay is None:
+            self._stock.add(content.entry.name)
+            self._stock_bytes += content.entry.size
+            self._store.keep(content)
+            return
         victims = self._relay.arrive(now, item)
         if victims is not None:
             for victim in victims:
@@ -100,7 +111,17 @@ class Station(Node):
             self._broadcaster.announce([self._catalogue.page_of(item)])
         if not self._forecast or self._forecast.popleft() != item:
             self._renew_forecast(now, item)
-        return item, self._held[item]
+        content = self._held[item]
+        if (stored := self._store.get(content.entry)) is None:  # a full disk: pass it on once, and let it go
+            self._drop(item)
+            return item, content
+        self._held[item] = stored
+        return item, stored
+
+    def damaged(self, content: Content) -> None:
+        item = self._catalogue.numbers.get(content.entry.name, -1)
+        if self._held.get(item) is content:
+            self._drop(item)
 
     def announcements(self) -> list[Packet]:
         packets: list[Packet] = [*self._catalogue.pages()]
@@ -121,7 +142,7 @@ class Station(Node):
             catalogue.shares(self._popularity),
             durations,
             Cache(settings.capacity, catalogue.sizes),
-            self._receiver.guide,
+            self.receiver.guide,
             settings.policy,
             settings.schedule,
             never_sent=now - settings.pacing.lead_s - float(durations.min()),
@@ -132,8 +153,13 @@ class Station(Node):
         self._broadcaster.announce_all()
 
     def _drop(self, item: int) -> None:
-        if (content := self._held.pop(item, None)) is not None:
+        if self._relay is not None and (content := self._held.pop(item, None)) is not None:
+            self._relay.cache.remove(item)
             self._store.drop(content.entry.name)
+
+    def _take_stock(self) -> None:
+        entries = self._store.entries()
+        self._stock, self._stock_bytes = {entry.name for entry in entries}, sum(e.size for e in entries)
 
     def _renew_forecast(self, now: float, sending: int) -> None:
         assert self._relay is not None

@@ -1,7 +1,7 @@
 """A served directory. An item's name is its file's path below it, and items are ordered by path."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from skyhop.errors import InputError
@@ -9,11 +9,15 @@ from skyhop.errors import InputError
 _CHUNK_BYTES = 1 << 20
 
 
-def list_files(directory: Path) -> dict[str, os.stat_result]:
+def _refuse(problem: str) -> None:
+    raise InputError(problem)
+
+
+def list_files(directory: Path, complain: Callable[[str], None] = _refuse) -> dict[str, os.stat_result]:
     """Its regular files. Hidden ones, and links that lead out of the directory, are not served."""
 
     def fail(error: OSError) -> None:
-        raise InputError(f"cannot list {error.filename}: {error.strerror}")
+        complain(f"cannot list {error.filename}: {error.strerror}")
 
     files, root = {}, directory.resolve()
     for folder, folders, names in os.walk(root, onerror=fail):
@@ -26,8 +30,10 @@ def list_files(directory: Path) -> dict[str, os.stat_result]:
                     files[name] = path.stat()
             except FileNotFoundError:
                 continue  # removed while we looked
+            except OSError as error:
+                fail(error)
             except UnicodeError:
-                raise InputError(f"the name of {os.fsencode(path)!r} is not UTF-8; rename it") from None
+                complain(f"the name of {os.fsencode(path)!r} is not UTF-8; rename it")
     return dict(sorted(files.items()))
 
 

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import hashlib
 import math
 import random
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
 from skyhop.arrays import Floats
-from skyhop.content import Content, Store
+from skyhop.catalogue import MAX_NAME_BYTES
+from skyhop.content import Content, Store, StoreFailure
+from skyhop.content.merkle import digest_of
 from skyhop.errors import InputError
 from skyhop.node import Node, Note
 from skyhop.server.subscriptions import Subscriptions
@@ -33,6 +37,13 @@ _RESERVED_VERSIONS = 1000  # each time the ceiling is raised
 class Broadcaster(Protocol):
     def replace(self, now: float, content: Content) -> None:
         """Broadcast this new version, or new item, from now on."""
+
+    def remove(self, now: float, name: str) -> None: ...
+
+
+def checksum(content: Content) -> int:
+    """Noted with each version, so that what clients served can be checked apart from the protocol."""
+    return functools.reduce(lambda crc, chunk: zlib.crc32(chunk, crc), content.chunks(), 0)
 
 
 class Origin(Node):
@@ -62,7 +73,7 @@ class Origin(Node):
         self._broadcaster: Broadcaster | None = None
         if broadcast:
             if not isinstance(broadcast, Broadcaster):
-                raise TypeError("the origin needs a broadcast node with a replace method")
+                raise TypeError("the origin needs a broadcast node with replace and remove methods")
             self._broadcaster, self.counters = broadcast, broadcast.counters
         self._store = store
         self._seed = seed
@@ -79,15 +90,15 @@ class Origin(Node):
         self._random = random.Random(f"updates/{seed}")
 
     def start(self, now: float) -> None:
-        if self.broadcast:
-            self.broadcast.start(now)
         self._first_version = max(math.floor((self._epoch_s + now) * _VERSIONS_PER_S), self._ceiling) + 1
         fed = {entry.name: kept for entry in self._store.entries() if (kept := self._store.get(entry))}
         for name, content in (self.contents | fed).items():
             if content.entry.version >= self._first_version and name not in fed:
-                self._announce(content)
+                self._announce(content, checksum(content))
             else:
-                self._write(now, name, content.chunks(), self._first_version)
+                self._issue(now, content.as_version(self._first_version), checksum(content))
+        if self.broadcast:
+            self.broadcast.start(now)
         if self._names and self._cumulative_rates[-1] > 0:
             at, name = self._draw(0.0)
             while at < now:  # so that a restart does not change the writes that follow it
@@ -101,6 +112,23 @@ class Origin(Node):
         self._store.drop(name)
         self._settle()
 
+    def adopt(self, now: float, content: Content, crc: int) -> None:
+        """Like `update`, for an item made elsewhere, with its `checksum`. It takes no time at any size."""
+        name = content.entry.name
+        self._issue(now, content.as_version(self._next_version(name)), crc)
+        self._store.drop(name)
+        self._settle()
+
+    def remove(self, now: float, name: str) -> None:
+        """Withdraw an item. If it comes back, it has a higher version."""
+        if content := self.contents.pop(name, None):
+            self._first_version = max(self._first_version, content.entry.version + 1)
+            self._store.drop(name)
+            self._subscriptions.removed(name)
+            if self._broadcaster:
+                self._broadcaster.remove(now, name)
+            self._settle()
+
     def hear(self, now: float, interface: str, packet: Packet) -> None:
         if self.broadcast:
             self.broadcast.hear(now, interface, packet)
@@ -109,17 +137,27 @@ class Origin(Node):
     def receive(self, now: float, topic: str, payload: bytes) -> None:
         if topic == topics.ORIGIN:
             decoded = decode(payload)
-            if not (decoded and self._subscriptions.receive(*decoded)):
-                self.counters["uplink_malformed"] += 1
+            with self._despite_damage():
+                if not (decoded and self._subscriptions.receive(*decoded)):
+                    self.counters["uplink_malformed"] += 1
         elif not self._feed(now, topic, payload):
             self.counters["feed_ignored"] += 1
         self._settle()
 
     def wake(self, now: float) -> None:
-        self._timers.fire(now)
+        with self._despite_damage():
+            self._timers.fire(now)
         if self.broadcast and self.broadcast.wake_at <= now:
             self.broadcast.wake(now)
         self._settle()
+
+    @contextlib.contextmanager
+    def _despite_damage(self) -> Iterator[None]:
+        """An answer that the store cannot supply is lost, as any message may be."""
+        try:
+            yield
+        except StoreFailure:
+            self.counters["damaged_items"] += 1
 
     def _feed(self, now: float, topic: str, payload: bytes) -> bool:
         """An empty payload is how MQTT clears a retained message, so it must not blank the item."""
@@ -128,35 +166,42 @@ class Origin(Node):
         name = topics.fed_name(topic)
         try:
             self._change(now, name, payload)
-        except InputError:
+        except (InputError, StoreFailure):
             return False
         self._store.keep(self.contents[name])  # it exists nowhere else
         return True
 
     def _change(self, now: float, name: str, data: bytes) -> None:
         old = self.contents.get(name)
-        if old and old.entry.size == len(data) and old.read() == data:
+        if old and old.entry.digest == digest_of([data]):
             return
-        self._write(now, name, data, old.entry.version + 1 if old else self._first_version)
+        self._write(now, name, data)
 
-    def _write(self, now: float, name: str, data: bytes | Iterable[bytes], version: int) -> None:
+    def _next_version(self, name: str) -> int:
+        return self.contents[name].entry.version + 1 if name in self.contents else self._first_version
+
+    def _write(self, now: float, name: str, data: bytes) -> None:
         try:
-            content = self._store.create(name, version, data, self._repair_share)
+            if len(name.encode()) > MAX_NAME_BYTES:
+                raise ValueError(f"its name is over {MAX_NAME_BYTES} bytes")
+            content = self._store.create(name, self._next_version(name), data, self._repair_share)
         except ValueError as error:
             raise InputError(f"cannot update {name[:80]!r}: {error}") from None
+        self._issue(now, content, zlib.crc32(data))
+
+    def _issue(self, now: float, content: Content, crc: int) -> None:
+        name = content.entry.name
         self.contents[name] = content
-        self._announce(content)
+        self._announce(content, crc)
         self._subscriptions.written(now, name)
         if self._broadcaster:
             self._broadcaster.replace(now, content)
 
-    def _announce(self, content: Content) -> None:
-        entry, crc = content.entry, 0
+    def _announce(self, content: Content, crc: int) -> None:
+        entry = content.entry
         if entry.version > self._ceiling:
             self._ceiling = entry.version + _RESERVED_VERSIONS
             self._store.remember(_CEILING, self._ceiling.to_bytes(8))
-        for chunk in content.chunks():
-            crc = zlib.crc32(chunk, crc)
         self.outbox.append(Note("version", (entry.name, entry.version, crc)))
 
     def _draw(self, after: float) -> tuple[float, str]:
@@ -165,9 +210,10 @@ class Origin(Node):
 
     def _schedule(self, at: float, name: str) -> None:
         def write(now: float) -> None:
-            entry = self.contents[name].entry
-            data = hashlib.shake_128(f"{self._seed}/{name}/{entry.version}".encode()).digest(entry.size)
-            self._write(now, name, data, entry.version + 1)
+            if content := self.contents.get(name):
+                seeded = hashlib.shake_128(f"{self._seed}/{name}/{content.entry.version}".encode())
+                with self._despite_damage():
+                    self._write(now, name, seeded.digest(content.entry.size))
             self._schedule(*self._draw(at))
 
         self._timers.set("write", at, write)

@@ -83,6 +83,12 @@ class Subscriptions:
                 reader.invalidated = reader.method.invalidates
                 self._push(now, reader, reader.read.retry_s, repeat=False)
 
+    def removed(self, name: str) -> None:
+        """The item is gone. Each holder is told once, and else learns it when its next renewal is refused."""
+        for reader in list(self._holders.get(name, {}).values()):
+            self._send(reader.address, Invalidate(name, reader.read.ask), overhead=False)
+            self._release(reader)
+
     def _read(self, address: Address, read: Read) -> bool:
         try:
             method = Method(read.method, read.size)

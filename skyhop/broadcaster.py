@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from skyhop.catalogue import item_frame_bytes
-from skyhop.content import BLOCK_BYTES, Content
+from skyhop.content import BLOCK_BYTES, Content, StoreFailure
 from skyhop.node import Action, Send
 from skyhop.timetable import NO_SILENCE, Timetable
 from skyhop.wire import BLOCK_OVERHEAD_BYTES, MAX_FRAME_BYTES, Beacon, Block, Packet, frame_bytes
@@ -17,16 +17,27 @@ BEACON_BYTES = 90
 ROUND_GAP_S = 0.25  # the whole catalogue is repeated no more often than this
 _BEACON_GAP_S, _BEACON_GAP_BYTES = 0.1, 25_000  # both must pass, where there are no segments
 _PACE_MEMORY = 0.9
+_STEPS_PER_WAKE = 64  # so that a rate beyond the host's power does not block its other work
 
 
 @dataclass(frozen=True, slots=True)
 class Pacing:
-    """A broadcaster's channel. Frames are handed over `lead_s` early, so a late timer leaves no gap."""
+    """A broadcaster's channel. Frames are handed over `lead_s` early, so a late timer leaves no gap.
+
+    An arbiter holds an early frame until its segment opens. Without one, the broadcaster must.
+    """
 
     rate_bps: float
     timetable: Timetable = NO_SILENCE
     segment_blocks: int | None = None
     lead_s: float = 0.0
+    arbitrated: bool = True
+
+    def lead_at_s(self, start: float) -> float:
+        """How early the frame that starts at `start` is handed over."""
+        if self.arbitrated or not self.timetable.segmented or start < 0:
+            return self.lead_s
+        return max(0.0, min(self.lead_s, start - self.timetable.opening(start)))
 
     def airtime_s(self, size_bytes: float) -> float:
         return size_bytes * 8 / self.rate_bps
@@ -49,6 +60,9 @@ class Feed(Protocol):
 
     def announcements(self) -> Sequence[Packet]:
         """One round of everything that a new listener needs."""
+
+    def damaged(self, content: Content) -> None:
+        """The store could not give a block of it, so its turn has ended."""
 
 
 class Broadcaster:
@@ -90,16 +104,22 @@ class Broadcaster:
         self._finish_turn()
 
     def wake(self, now: float) -> None:
-        if self._free_at < now:
+        pacing = self._pacing
+        if self._free_at + (pacing.lead_s - pacing.lead_at_s(self._free_at)) < now:
             if self.wake_at < now:
-                lost_s = min(now - self._free_at, self._pacing.timetable.segment_s)
+                lost_s = min(now - self._free_at, pacing.timetable.segment_s)
                 self._counters["lost_airtime_us"] += round(lost_s * 1e6)
             self._free_at = now
-        while self._free_at - self._pacing.lead_s <= now:
+        for _ in range(_STEPS_PER_WAKE):
+            if self._due_at() > now:
+                break
             if not self._step():
                 self.wake_at = math.inf
                 return
-        self.wake_at = self._free_at - self._pacing.lead_s
+        self.wake_at = max(now, self._due_at())
+
+    def _due_at(self) -> float:
+        return self._free_at - self._pacing.lead_at_s(self._free_at)
 
     def _step(self) -> bool:
         """Send one frame, or wait for the next segment. False if there is nothing to send."""
@@ -176,9 +196,15 @@ class Broadcaster:
             return True
         item, content = self._sending
         entry = content.entry
-        if size := self._send(
-            Block(item, entry.version, self._symbol, self.turn, *content.block(self._symbol))
-        ):
+        try:
+            block = Block(item, entry.version, self._symbol, self.turn, *content.block(self._symbol))
+        except StoreFailure:
+            self._counters["damaged_items"] += 1
+            self._free_at += self._pacing.airtime_s(BLOCK_BYTES)  # or a dead disk would stop time
+            self._finish_turn()
+            self._feed.damaged(content)
+            return True
+        if size := self._send(block):
             self.data_frames += 1
             self._segment_blocks += 1
             self._paced_bytes += item_frame_bytes(entry) / entry.symbols

@@ -5,6 +5,7 @@ and a higher edition replaces a lower one, so a replayed page changes nothing.
 """
 
 import functools
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ def sign_pages(secret_key: bytes, run: Run) -> Iterator[Page]:
 
 @functools.lru_cache(maxsize=256)
 def open_page(key: bytes, page: Page) -> Run:
-    """Check the signature and read the page. Cached, as pages come round again and again."""
+    """Check the signature and read the page. Cached, for the many listeners of one simulation."""
     try:
         Ed25519PublicKey.from_public_bytes(key).verify(page.signature, _CONTEXT + page.body)
         edition, total, first, rows = unpack(page.body)
@@ -71,16 +72,21 @@ def open_page(key: bytes, page: Page) -> Run:
 
 
 class Catalogue:
-    """One edition, as far as it has been heard. The arrays hold 0 for items not yet known."""
+    """One edition, as far as it has been heard. The arrays hold 0 for items not yet known.
 
-    def __init__(self, edition: int = -1, total: int = 0) -> None:
+    `had` gives, by name, versions that the listener had before a restart. It takes none that is older.
+    """
+
+    def __init__(self, edition: int = -1, total: int = 0, had: Mapping[str, int] | None = None) -> None:
         self.edition = edition
+        self._had = had or {}
         self.entries: list[Entry | None] = [None] * total
         self.numbers: dict[str, int] = {}
         self.sizes: Ints = np.zeros(total, np.int64)
         self.symbols: Ints = np.zeros(total, np.int64)
         self.frame_bytes: Ints = np.zeros(total, np.int64)
         self._pages: list[Page | None] = [None] * total
+        self._uses: Counter[Page] = Counter()  # how many items each page stands for
 
     @property
     def complete(self) -> bool:
@@ -99,6 +105,9 @@ class Catalogue:
     def names(self) -> list[str]:
         return [self[item].name for item in range(len(self.entries))]
 
+    def sizes_by_name(self) -> dict[str, int]:
+        return {entry.name: entry.size for entry in self.entries if entry is not None}
+
     def shares(self, by_name: Mapping[str, float]) -> Floats:
         """A popularity table by number. An item that it does not name counts as its least wanted one."""
         least = min((share for share in by_name.values() if share > 0), default=1.0)
@@ -110,8 +119,8 @@ class Catalogue:
         current = []
         for entry in store.entries():
             item = self.numbers.get(entry.name)
-            if item is not None and (content := store.get(self[item])) is not None:
-                current.append((item, content))
+            if item is not None and entry.same_symbols(self[item]) and (content := store.get(entry)):
+                current.append((item, content.as_version(self[item].version)))
             store.drop(entry.name)
         return current
 
@@ -124,14 +133,17 @@ class Catalogue:
         """Pages that together give every current entry."""
         return [page for page in dict.fromkeys(self._pages) if page is not None]
 
-    def knows(self, page: Page, run: Run) -> bool:
-        return self._pages[run.first] == page == self._pages[run.first + len(run.entries) - 1]
+    def knows(self, page: Page) -> bool:
+        """If so, its signature needs no second check."""
+        return page in self._uses
 
     def learn(self, page: Page, run: Run) -> list[int]:
         """Take in a page of this edition, and return the items that are new or have a new version."""
         changed = []
         for item, entry in enumerate(run.entries, run.first):
             known = self.entries[item]
+            if entry.version < (known.version if known else self._had.get(entry.name, 0)):
+                continue
             if known is None or entry.version > known.version:
                 changed.append(item)
                 self.entries[item] = entry
@@ -139,7 +151,10 @@ class Catalogue:
                 self.sizes[item] = entry.size
                 self.symbols[item] = entry.symbols
                 self.frame_bytes[item] = item_frame_bytes(entry)
-            elif entry.version < known.version:
-                continue
+            if (old := self._pages[item]) is not None:
+                self._uses[old] -= 1
+                if not self._uses[old]:
+                    del self._uses[old]
             self._pages[item] = page
+            self._uses[page] += 1
         return changed

@@ -9,7 +9,7 @@ import numpy as np
 from skyhop.arrays import Floats, Ints
 from skyhop.wire import Listing
 
-MAX_LISTED = 2_000_000
+_GATHERED_AT_ONCE = 4  # so that a stray part does not spoil a long list
 _STEPS_PER_HALVING = 256  # popularity goes as a logarithm, true to 0.14%
 _VALUES_PER_PACKET = 256  # five bytes each at most
 
@@ -38,32 +38,32 @@ def popularity_listings(popularity: Floats) -> list[Listing]:
 
 def listed_popularity(steps: Ints) -> Floats:
     weights = np.where(steps > 0, np.exp2((1 - steps) / _STEPS_PER_HALVING), 0.0)
-    return weights / (float(weights.sum()) or 1.0)
+    return weights / float(weights.sum()) if weights.any() else np.full(len(steps), 1 / len(steps))
 
 
 class Joiner:
-    """Gathers the parts of one subject's latest list. It holds only parts that really came."""
+    """Gathers the parts of one subject's latest lists. It holds only parts that really came."""
 
     def __init__(self) -> None:
-        self._gathering: tuple[int, ...] = ()
         self._done: tuple[int, ...] = ()
-        self._parts: dict[int, tuple[int, ...]] = {}
+        self._gathering: dict[tuple[int, ...], dict[int, Ints]] = {}  # least recently added to first
 
     def add(self, part: Listing) -> Ints | None:
         """The whole list, when this part completes one that is new and matches its checksum."""
         identity = part[:4]
         room = min(_VALUES_PER_PACKET, part.total - part.first)
-        if identity == self._done or part.total > MAX_LISTED or part.first % _VALUES_PER_PACKET:
+        if identity == self._done or part.first % _VALUES_PER_PACKET:
             return None
         if not 0 < len(part.values) == room:
             return None
-        if identity != self._gathering:
-            self._gathering, self._parts = identity, {}
-        self._parts[part.first] = part.values
-        if len(self._parts) * _VALUES_PER_PACKET < part.total:
+        parts = self._gathering.pop(identity, {})
+        parts[part.first] = np.array(part.values, np.int64)
+        if len(parts) * _VALUES_PER_PACKET < part.total:
+            self._gathering[identity] = parts
+            if len(self._gathering) > _GATHERED_AT_ONCE:
+                del self._gathering[next(iter(self._gathering))]
             return None
-        values = np.concatenate([self._parts[first] for first in sorted(self._parts)]).astype(np.int64)
-        self._parts = {}
+        values = np.concatenate([parts[first] for first in sorted(parts)])
         if zlib.crc32(values.astype("<u4").tobytes()) != part.tag:
             return None
         self._done = identity

@@ -83,7 +83,7 @@ class Assembler:
     """Partials take at most `limit_bytes` of the store, plus one item that alone exceeds the limit."""
 
     def __init__(self, store: Store, limit_bytes: float) -> None:
-        self._store = store
+        self.store = store
         self._limit_bytes = limit_bytes
         self._ordinary = _Room(limit_bytes)
         self._oversize = _Room(0)
@@ -113,6 +113,7 @@ class Assembler:
             partial = partial or self._start(room, entry, layout)
             if not (partial and partial.wants(index)):
                 return None
+            partial.entry = entry  # its version may have changed
             room.advance(partial)
             content = partial.add(index, payload, proof)
         except StoreFailure:
@@ -142,11 +143,11 @@ class Assembler:
 
     def _partial(self, entry: Entry) -> Partial | None:
         partial = self._named(entry.name)
-        return partial if partial and (partial.entry is entry or partial.entry == entry) else None
+        return partial if partial and partial.entry.same_symbols(entry) else None
 
     def _start(self, room: _Room, entry: Entry, layout: Layout) -> Partial | None:
         if self._named(entry.name):  # another version
             self.discard(entry.name)
         if not room.clear_for(entry.name, layout):
             return None
-        return Partial(entry, layout, self._store.space())
+        return Partial(entry, layout, self.store.space())

@@ -135,6 +135,8 @@ class DiskStore(Store):
         if old and old.entry == entry and old.content and old.symbols >= content.symbols and self.get(entry):
             self._catch_up(_RETRIES_PER_CALL)
             return
+        if old and old.file and isinstance(content, Striped) and old.file is self._own_file(content):
+            self.drop(entry.name)  # the file has room for one label
         self._serial += 1
         kept = _Kept(entry, self._serial, content.symbols, content=content)
         saved = self._save(kept, content)

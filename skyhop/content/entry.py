@@ -1,6 +1,6 @@
 """An item's identity, and the layout of its symbols that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skyhop.content.merkle import HASH_BYTES, depth_for
 
@@ -42,6 +42,10 @@ class Entry:
     def _check_hash(self, field: str, value: bytes, length: int) -> None:
         if type(value) is not bytes or len(value) != length:
             raise ValueError(f"item {self.name!r}: {field} must be {length} bytes")
+
+    def same_symbols(self, other: "Entry") -> bool:
+        """Whether the two differ in nothing but their versions, as they may after the origin restarts."""
+        return self is other or self == replace(other, version=self.version)
 
     @property
     def blocks(self) -> int:

@@ -1,5 +1,7 @@
 """A whole, verified item."""
 
+import copy
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -36,6 +38,14 @@ class Content(ABC):
 
     def read(self) -> bytes:
         return b"".join(self.chunks())
+
+    def as_version(self, version: int) -> "Content":
+        """The same bytes under another version, without a copy of them."""
+        if version == self.entry.version:
+            return self
+        renumbered = copy.copy(self)
+        renumbered.entry = dataclasses.replace(self.entry, version=version)
+        return renumbered
 
 
 class SingleBlock(Content):

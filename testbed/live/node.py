@@ -2,13 +2,20 @@
 
 import asyncio
 import logging
+import socket
 from typing import Any
 
+from skyhop.client.gateway import DEFAULT_PORT, DEFAULT_TIMEOUT_S, Gateway, listen, require_aiohttp
+from skyhop.client.node import Client
+from skyhop.client.uplink.node import UplinkClient
 from skyhop.clock import Clock
 from skyhop.content import DiskStore, MemoryStore, Store
 from skyhop.driver import Driver
 from skyhop.multicast import MulticastSocket
 from skyhop.node import UPLINK_INTERFACE, Action, Publish
+from skyhop.server.directory import list_files
+from skyhop.server.origin import Origin
+from skyhop.server.watch import Watcher
 from skyhop.testbed.cast import cast
 from skyhop.testbed.live.control import Member, State, report_gap_s
 from skyhop.testbed.live.launch import Launch
@@ -28,7 +35,10 @@ class LiveNode:
 
     def __init__(self, launch: Launch, plan: Plan, site: Site, incarnation: int) -> None:
         self._launch, self._plan, self._site = launch, plan, site
+        self._watcher = self._make_watcher()  # first, so that it misses no change
         self._actor = cast(plan, site, self._store, incarnation)
+        self._gateway_socket = self._listen()
+        self._gateway: Gateway | None = None
         self._journal = Journal(plan, site, incarnation)
         self._driver: Driver | None = None
         self._uplink: Connection | None = None
@@ -49,6 +59,34 @@ class LiveNode:
         if stores == "disk" or (stores is None and self._plan.items.sizes.max() > _LARGEST_IN_MEMORY):
             return DiskStore(self._launch.path / "stores" / file_name(self._site.name) / name)
         return MemoryStore()
+
+    def _make_watcher(self) -> Watcher | None:
+        items, updates = self._plan.items, self._plan.scenario.catalogue.updates
+        if not (self._site.role == "satellite" and items.directory and updates and updates.watch):
+            return None
+        files = list_files(items.directory, log.warning)
+        served = {name: files.get(name) for name in items.names}
+        return Watcher(items.directory, self._store("watched"), items.repair_share, served)
+
+    def _listen(self) -> socket.socket | None:
+        """A gateway that the scenario does not ask for loads nothing until its first connection."""
+        if self._site.role != "client" or self._site.cell is None:
+            return None
+        if port := self._plan.cells[self._site.cell].section.clients.gateway:
+            require_aiohttp()
+        return listen("127.0.0.1", port or DEFAULT_PORT) if port or self._launch.steerable else None
+
+    def _open_gateway(self, driver: Driver, listening: socket.socket) -> None:
+        node, items = driver.node, self._plan.items
+        client = node.broadcast if isinstance(node, UplinkClient) else node
+
+        def contents() -> tuple[dict[str, int], bool]:
+            if isinstance(client, Client):
+                return client.receiver.catalogue.sizes_by_name(), client.receiver.catalogue.complete
+            return dict(zip(items.names, items.sizes.tolist(), strict=True)), True
+
+        self._gateway = Gateway(driver, contents, DEFAULT_TIMEOUT_S * self._plan.speed)
+        self._tasks.create_task(self._gateway.serve(listening))
 
     async def _open_uplink_relay(self) -> None:
         """The broker as the clients reach it: in the satellite's own namespace, across their shaped up0."""
@@ -81,6 +119,11 @@ class LiveNode:
         )
         driver.agenda.at(max(clock.now(), -self._plan.opening_s), self._journal.begin, *begin)
         driver.poll()
+        if self._gateway_socket:
+            self._open_gateway(driver, self._gateway_socket)
+        if self._watcher and isinstance(node, Origin):
+            self._tasks.create_task(self._watcher.run(node, driver.call))
+        log.info("%s has started", self._site.name)
 
     def _connect_uplink(self, driver: Driver) -> None:
         broker, topics, node = self._launch.broker, self._launch.topics, driver.node
@@ -95,6 +138,8 @@ class LiveNode:
         self._tasks.create_task(self._uplink.run())
 
     def _act(self, now: float, action: Action) -> None:
+        if self._gateway and self._gateway.answer(action):
+            return
         if not isinstance(action, Publish):
             self._journal.record(now, action)
         elif self._uplink:

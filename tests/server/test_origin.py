@@ -15,6 +15,9 @@ class Satellite(Node):
         self.outbox.append(Note("replaced", (content.entry.name, content.read().decode())))
         self.wake_at = now + 1
 
+    def remove(self, now, name):
+        self.outbox.append(Note("removed", (name,)))
+
     def wake(self, now):
         self.counters["woken"] += 1
         self.wake_at = math.inf
@@ -57,7 +60,7 @@ def test_the_feed_reaches_the_satellite_with_new_items_and_versions():
     assert origin.counters["woken"] == 1
 
 
-@pytest.mark.parametrize(("name", "data"), [("a", b""), ("", b"x"), ("n" * 5000, b"x")], ids=range(3))
+@pytest.mark.parametrize(("name", "data"), [("a", b""), ("", b"x"), ("n" * 2000, b"x")], ids=range(3))
 def test_an_empty_or_misnamed_feed_message_changes_nothing(name, data):
     origin = started()
     origin.take()
@@ -90,6 +93,16 @@ def test_poisson_writes_follow_their_rates_and_go_on_unchanged_after_a_restart()
     assert [name for _, name in log].count("a") == pytest.approx(1500, abs=4 * 1500**0.5)
     assert len(log) == pytest.approx(2000, abs=4 * 2000**0.5)
     assert writes(started(490, **given), 500) == [write for write in log if write[0] >= 490]
+
+
+def test_a_removed_item_leaves_the_air_and_comes_back_with_a_higher_version():
+    origin = started(broadcast=Satellite("s"), updates_per_s=np.array([5.0, 0.0]))
+    origin.update(0, "a", b"second")
+    origin.remove(0, "a")
+    assert origin.take()[-1] == Note("removed", ("a",))
+    assert writes(origin, 10) == []
+    origin.adopt(10, MemoryStore().create("a", 0, b"third"), 77)
+    assert versions(origin) == [("a", 3, 77)]
 
 
 def test_rates_must_match_the_catalogue():

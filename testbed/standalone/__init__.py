@@ -1,0 +1,1 @@
+"""Nodes as daemons on a real network, with no testbed, arbiter or broker."""

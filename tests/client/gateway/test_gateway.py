@@ -1,0 +1,222 @@
+import asyncio
+import contextlib
+import hashlib
+import json
+import sys
+import time
+from html.parser import HTMLParser
+
+import aiohttp
+import pytest
+from on_air import data, item
+from yarl import URL
+
+from skyhop.client.gateway import Gateway, listen
+from skyhop.clock import Clock
+from skyhop.content import DiskStore, MemoryStore
+from skyhop.driver import Driver
+from skyhop.errors import InputError
+from skyhop.node import Node, NotFound, Served
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the driver needs Linux")
+
+AWKWARD = [
+    "/a?b=c",
+    "<script>alert(1)</script>",
+    "q\"'&amp;.txt",
+    "日本/ü.txt",
+    "a b+%20#",
+    "x\r\nSet-Cookie: 1",
+]
+AWKWARD += ["../../etc/passwd", "a//b/", "a/./b", "javascript:x", "\\"]
+BODY = data("a.bin", 600_000)
+
+
+class Holder(Node):
+    """A name that it has no content for is still on its way."""
+
+    def __init__(self):
+        super().__init__("<b>node</b>")
+        self.items = {name: item(name, 9) for name in AWKWARD} | {
+            "a.bin": item("a.bin", 600_000),
+            "slow": None,
+        }
+        self.asked, self.cancelled = asyncio.Queue(), asyncio.Queue()
+
+    def request(self, now, request):
+        if request.name not in self.items:
+            self.outbox.append(NotFound(request.id))
+        elif content := self.items[request.name]:
+            self.outbox.append(Served(request.id, content, "cache"))
+        else:
+            self.asked.put_nowait(request)
+
+    def cancel(self, now, request):
+        self.cancelled.put_nowait(request)
+
+    def hold(self, name, body):
+        self.items[name] = MemoryStore().create(name, 1, body)
+
+
+class Site:
+    def __init__(self):
+        self.node, self.listening = Holder(), listen("127.0.0.1", 0)
+        self.port = self.listening.getsockname()[1]
+        self.driver = Driver(
+            self.node, Clock(time.time()), [], lambda now, action: self.gateway.answer(action)
+        )
+        self.gateway = Gateway(self.driver, lambda: (dict.fromkeys(AWKWARD, 9), False), 60)
+        self.session = aiohttp.ClientSession()
+
+    async def get(self, path, headers=None, method="GET"):
+        url = URL(f"http://127.0.0.1:{self.port}{path}", encoded=True)
+        async with self.session.request(method, url, headers=headers) as response:
+            return response.status, await response.read(), response.headers
+
+    async def begin(self, path):
+        reader, writer = await asyncio.open_connection("127.0.0.1", self.port)
+        writer.write(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+        return reader, writer
+
+
+@pytest.fixture
+async def site():
+    site = Site()
+    serving = asyncio.create_task(site.gateway.serve(site.listening))
+    yield site
+    await site.session.close()
+    serving.cancel()
+    with contextlib.suppress(asyncio.CancelledError):
+        await serving
+    site.driver.close()
+
+
+async def test_the_index_keeps_names_as_text_and_each_link_gives_its_item(site):
+    tags, links, texts = set(), [], []
+
+    class Reader(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            tags.add(tag)
+            links.extend(value for _, value in attributes if tag == "a")
+
+        def handle_data(self, text):
+            texts.append(text)
+
+    page = (await site.get("/"))[1].decode()
+    Reader().feed(page)
+    assert {*AWKWARD, "<b>node</b>"} <= set(texts)
+    assert tags.isdisjoint({"script", "b"})
+    assert "still arriving" in page
+    for name, link in zip(AWKWARD, links, strict=True):
+        status, body, headers = await site.get(
+            URL("http://localhost/").join(URL(link, encoded=True)).raw_path
+        )
+        assert (status, body, "Set-Cookie" in headers) == (200, data(name, 9), False)
+    listed = json.loads((await site.get("/index.json"))[1])
+    assert [(each["name"], each["url"]) for each in listed["items"]] == list(zip(AWKWARD, links, strict=True))
+
+
+async def test_a_logs_name_can_be_typed_as_it_stands_and_a_needless_query_is_ignored(site):
+    for path in ("/items/a?b=c", "/items//a?b=c"):
+        assert (await site.get(path))[1] == data("/a?b=c", 9)
+    assert (await site.get("/items/a.bin?fresh=1"))[1] == BODY
+
+
+async def test_an_answer_names_its_source_and_its_wait(site):
+    fetch = asyncio.create_task(site.get("/items/slow"))
+    request = await site.node.asked.get()
+    await asyncio.sleep(0.05)
+    site.driver.call(lambda now: site.node.outbox.append(Served(request.id, item("slow", 0), "peer", 2)))
+    status, body, headers = await fetch
+    source, _, wait_ms = headers["Server-Timing"].partition(";dur=")
+    assert (status, body, source, headers["Skyhop-Hops"], request.id) == (200, b"", "peer", "2", -1)
+    assert float(wait_ms) >= 49
+    assert site.node.cancelled.empty()
+
+
+@pytest.mark.parametrize(
+    ("asked", "status", "body", "content_range"),
+    [
+        ("bytes=0-0", 206, BODY[:1], "bytes 0-0/600000"),
+        ("bytes=1000-299999", 206, BODY[1000:300_000], "bytes 1000-299999/600000"),
+        ("bytes=599990-", 206, BODY[-10:], "bytes 599990-599999/600000"),
+        ("bytes=599990-9999999", 206, BODY[-10:], "bytes 599990-599999/600000"),
+        ("bytes=-10", 206, BODY[-10:], "bytes 599990-599999/600000"),
+        ("bytes=-9999999", 206, BODY, "bytes 0-599999/600000"),
+        ("bytes=600000-", 416, None, "bytes */600000"),
+        ("bytes=-0", 416, None, "bytes */600000"),
+        ("bytes=9-1", 200, BODY, None),
+        ("bytes=0-1,5-6", 200, BODY, None),
+        ("lines=1-2", 200, BODY, None),
+    ],
+    ids=range(11),
+)
+async def test_ranges(site, asked, status, body, content_range):
+    found_status, found, headers = await site.get("/items/a.bin", {"Range": asked})
+    assert (found_status, headers.get("Content-Range")) == (status, content_range)
+    assert body is None or found == body
+
+
+async def test_the_etag_follows_the_bytes(site):
+    tag = f'"{hashlib.sha256(BODY).hexdigest()[:32]}"'
+    status, body, headers = await site.get("/items/a.bin", method="HEAD")
+    assert (status, body, headers["ETag"], headers["Content-Length"]) == (200, b"", tag, "600000")
+    conditions = [
+        {"If-None-Match": f'"x", W/{tag}'},
+        {"If-Range": tag, "Range": "bytes=1-"},
+        {"If-Match": tag},
+    ]
+    assert [(await site.get("/items/a.bin", each))[0] for each in conditions] == [304, 206, 200]
+    site.node.hold("a.bin", b"changed")
+    assert [(await site.get("/items/a.bin", each))[0] for each in conditions] == [200, 200, 412]
+
+
+@pytest.mark.parametrize(
+    ("name", "body", "expected"),
+    [
+        ("a.PNG", b"", "image/png"),
+        ("a.tar.gz", b"", "application/gzip"),
+        ("a.txt", "ü".encode(), "text/plain; charset=utf-8"),
+        ("a.txt", "ü.".encode("latin-1"), "text/plain"),
+        ("a.html", b"<meta charset=koi8-r>", "text/html"),
+        ("a.gif?x=1", b"", "image/gif"),
+        ("plain", b"<html>", "application/octet-stream"),
+    ],
+)
+async def test_an_item_has_its_type_and_an_origin_of_its_own(site, name, body, expected):
+    site.node.hold(name, body)
+    headers = (await site.get(f"/items/{name}"))[2]
+    policy = headers["Content-Security-Policy"].split()
+    assert (headers["Content-Type"], headers["X-Content-Type-Options"]) == (expected, "nosniff")
+    assert policy[0] == "sandbox" and "allow-same-origin" not in policy
+
+
+async def test_refusals(site):
+    assert [(await site.get(path))[0] for path in ("/items/none", "/items/%ff%00", "/other")] == [404] * 3
+    assert (await site.get("/items/a.bin", method="PUT"))[0] == 405
+    assert (await site.get("/", {"Host": "rebound.example:8080"}))[0] == 403
+    assert (await site.get("/", {"Host": "[::1]:8080"}))[0] == 200
+    with pytest.raises(InputError, match="in use"):
+        listen("127.0.0.1", site.port)
+
+
+async def test_a_request_is_withdrawn_when_it_times_out_or_its_client_hangs_up(site):
+    assert (await site.get("/items/slow", {"Prefer": "wait=0.05"}))[0] == 504
+    assert await site.node.cancelled.get() == await site.node.asked.get()
+    _, writer = await site.begin("/items/slow")
+    request = await site.node.asked.get()
+    writer.close()
+    assert await asyncio.wait_for(site.node.cancelled.get(), 10) == request
+
+
+async def test_a_slow_reader_holds_the_stream_back_and_damage_cuts_it_short(site, tmp_path):
+    size = 24 << 20
+    site.node.items["large"] = DiskStore(tmp_path).create("large", 1, bytes(size))
+    reader, writer = await site.begin("/items/large")
+    await reader.readuntil(b"\r\n\r\n")
+    await asyncio.sleep(0.2)
+    next(tmp_path.rglob("*.item")).write_bytes(b"\1" * size)
+    body = await reader.read()
+    writer.close()
+    assert body == bytes(len(body))
+    assert len(body) < size / 2
