@@ -63,7 +63,7 @@ class Line:
         await self._carry(number, reader, writer)
 
     async def _take(self, number: int) -> None:
-        """It waits for a broker that is restarting: to be hung up on would cost an MQTT client its timeout."""
+        """Waits for a restarting broker, since an MQTT client that is hung up on sits out its timeout."""
         deadline = time.monotonic() + _CONNECT_S
         while time.monotonic() < deadline and not self.closed:
             with contextlib.suppress(OSError):
