@@ -5,16 +5,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from skyhop.client.shelf import Shelf, ShelfSettings
+from skyhop.client.tuner import Tuner
 from skyhop.content import Assembler, Content, Store
 from skyhop.mesh.lookup import MeshSettings
 from skyhop.mesh.neighbours import Neighbours
 from skyhop.mesh.peer import Peer
 from skyhop.node import SATELLITE_INTERFACE, Node, NotFound, Request, Served, Source
 from skyhop.receiver import Receiver
-from skyhop.wire import Beacon, Block, Listing, Packet, Page
+from skyhop.wire import Beacon, Block, Hello, Listing, Packet, Page, Query
 
 _BROADCAST_KINDS = frozenset({Block, Beacon, Page, Listing})
 _OVERDUE_S = 0.05  # how long after its announced time a broadcast counts as missed
@@ -27,7 +26,8 @@ class ClientSettings:
     shelf: ShelfSettings
     partial_bytes: int  # room for items not yet whole
     mesh: MeshSettings | None = None  # None: it neither asks nor answers peers
-    seed: int = 0
+    seed: int | str = 0
+    tuning_guard_s: float | None = None  # how early it tunes in for a block; None: it hears them all
 
 
 class Client(Node):
@@ -43,6 +43,10 @@ class Client(Node):
         if mesh := settings.mesh:
             seed = f"{settings.seed}/{name}"
             self._peer = Peer(mesh, self, self._neighbours, self.receiver, self.outbox, self.counters, seed)
+        self._tuner: Tuner | None = None
+        if settings.tuning_guard_s is not None:
+            self._tuner = Tuner(self.receiver.guide, self.wants, settings.tuning_guard_s, self.counters)
+        self._wants_changed = False  # since the tuner's plan
         self._shelf: Shelf | None = None
         self._waiting: dict[str, list[int]] = {}
         self._asked_for: set[int] = set()  # by peers in vain; taken from the next broadcast
@@ -51,7 +55,7 @@ class Client(Node):
     def start(self, now: float) -> None:
         if self._peer:
             self._peer.start(now)
-        self._rearm()
+        self._rearm(now)
 
     def request(self, now: float, request: Request) -> None:
         catalogue, shelf = self.receiver.catalogue, self._shelf
@@ -61,13 +65,14 @@ class Client(Node):
             return
         if shelf and item is not None:
             shelf.requested(now, item)
-            if (content := shelf.contents.get(item)) is not None:
+            if (content := shelf.get(item)) is not None:
                 self.outbox.append(Served(request.id, content, "cache"))
                 return
         self._waiting.setdefault(request.name, []).append(request.id)
         if item is not None:
             self._seek(now, item)
-            self._rearm()
+        self._wants_changed = True
+        self._rearm(now)
 
     def cancel(self, now: float, request: Request) -> None:
         others = [each for each in self._waiting.pop(request.name, ()) if each != request.id]
@@ -75,20 +80,28 @@ class Client(Node):
             self._waiting[request.name] = others
 
     def hear(self, now: float, interface: str, packet: Packet) -> None:
-        if type(packet) not in _BROADCAST_KINDS:
+        if type(packet) is Hello:
+            if self._peer:
+                self._neighbours.hear(now, packet)
+        elif type(packet) not in _BROADCAST_KINDS:
             if self._peer and self._peer.hear(now, packet):
-                self._rearm()
-        elif interface == self._settings.interface:
+                self._rearm(now)
+        elif interface != self._settings.interface:
+            return
+        elif type(packet) is Block and self._tuner is None:
             self.receiver.hear(now, packet)
+        else:
+            self._follow_broadcast(now, packet)
 
     def wake(self, now: float) -> None:
         if self._peer:
             self._peer.wake(now)
-        for item in [item for item, overdue in self._expected.items() if overdue <= now]:
-            del self._expected[item]
-            if self.receiver.catalogue[item].name in self._waiting:
-                self._seek(now, item)
-        self._rearm()
+        if self._expected:
+            for item in [item for item, overdue in self._expected.items() if overdue <= now]:
+                del self._expected[item]
+                if self.awaits(item):
+                    self._seek(now, item)
+        self._rearm(now)
 
     def set_popularity(self, now: float, popularity: Mapping[str, float]) -> None:
         """Its user's interests changed."""
@@ -104,7 +117,7 @@ class Client(Node):
             return 0.0
         if item is None or not self.receiver.guide.ready:
             return math.inf
-        return float(self.receiver.guide.next_pass(now, np.array([item]))[1][0]) - now
+        return self.receiver.guide.next_end(now, item) - now
 
     def asking_peers(self, name: str) -> bool:
         return (
@@ -114,7 +127,7 @@ class Client(Node):
     # The receiver's `Listener`.
 
     def catalogue_changed(self, now: float, items: list[int]) -> None:
-        catalogue = self.receiver.catalogue
+        catalogue, self._wants_changed = self.receiver.catalogue, True
         if self._shelf and self._shelf.catalogue is catalogue:
             for item in items:
                 self._shelf.drop(item)
@@ -138,16 +151,44 @@ class Client(Node):
     # The lookup's `Holder`.
 
     def held(self, item: int) -> Content | None:
-        return self._shelf.contents.get(item) if self._shelf else None
+        return self._shelf.get(item) if self._shelf else None
+
+    def awaits(self, item: int) -> bool:
+        entries = self.receiver.catalogue.entries
+        entry = entries[item] if item < len(entries) else None
+        return entry is not None and entry.name in self._waiting
+
+    def overheard(self, query: Query) -> None:
+        if self._shelf and 0 in query.symbols and self._shelf.catalogue.find(query.item, query.version):
+            self._shelf.count_request(query.item)
 
     def asked(self, now: float, item: int) -> None:
         if self._shelf:
             self._shelf.requested(now, item)
             if item not in self._shelf.contents:
                 self._asked_for.add(item)
+                self._wants_changed = True
 
     def found(self, now: float, item: int, content: Content, hops: int) -> None:
+        assert self._peer
+        self._peer.calls.found(item)
         self._deliver(now, item, content, "peer", hops)
+
+    def missed(self, now: float, item: int) -> None:
+        if self._peer and self.awaits(item):
+            self._peer.calls.missed(now, item)
+
+    def _follow_broadcast(self, now: float, packet: Packet) -> None:
+        guide = self.receiver.guide
+        timetable = guide.timetable
+        slipped = self._tuner and isinstance(packet, Beacon | Block) and self._tuner.check(now, packet)
+        self.receiver.hear(now, packet)
+        if self._peer and guide.timetable != timetable:
+            self._peer.retime(now)
+            self._expected = dict.fromkeys(self._expected, now)
+        if slipped or isinstance(packet, Beacon | Listing):
+            self._wants_changed = True
+        self._rearm(now)
 
     def _open_shelf(self, now: float) -> None:
         catalogue = self.receiver.catalogue
@@ -165,7 +206,7 @@ class Client(Node):
                 self._deliver(now, item, content, "cache", 0)
             else:
                 self._seek(now, item)
-        self._rearm()
+        self._rearm(now)
 
     def _seek(self, now: float, item: int) -> None:
         """Ask the peers, unless the broadcast will come sooner."""
@@ -181,12 +222,18 @@ class Client(Node):
         for request in self._waiting.pop(content.entry.name, ()):
             self.outbox.append(Served(request, content, source, hops))
         self._asked_for.discard(item)
+        self._wants_changed = True
         if self._shelf:
             self._shelf.offer(now, item, content)
         if self._peer:
             self._peer.lookup.settle(item, content, hops)
 
-    def _rearm(self) -> None:
+    def _rearm(self, now: float) -> None:
         self.wake_at = self._peer.wake_at if self._peer else math.inf
         if self._expected:
             self.wake_at = min(self.wake_at, *self._expected.values())
+        if tuner := self._tuner:
+            if self._wants_changed or tuner.wake_at <= now:
+                tuner.plan(now, bool(self._waiting))
+                self.tuned, self._wants_changed = tuner.tuned, False
+            self.wake_at = min(self.wake_at, tuner.wake_at)

@@ -41,6 +41,7 @@ class ClientPolicy:
     """Decides what a client keeps. Keyword arguments after `around` are the scenario's `options`."""
 
     cooperates: ClassVar[bool] = False  # sends hellos, asks peers and answers them
+    call_hops: ClassVar[int] = 0  # how far it calls for a holder after a failed lookup
     uses_popularity: ClassVar[bool] = False
 
     def __init__(self, around: Surroundings) -> None:
@@ -50,7 +51,10 @@ class ClientPolicy:
         """The user or a peer asked this node for `item`."""
 
     def prefetches(self, now: float, item: int) -> bool:
-        """Whether to consider `item`, which is on the air now although nobody asked for it."""
+        """Whether to consider `item`, which is on the air at `now` although nobody asked for it.
+
+        A client that tunes in selectively also asks ahead of time.
+        """
         return False
 
     def values(self, now: float, items: Ints) -> Floats:

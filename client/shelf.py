@@ -15,6 +15,8 @@ from skyhop.receiver import Receiver
 
 PopularitySource = Literal["known", "announced", "learned"]
 
+_MEMORY_PER_ITEM, _LEAST_MEMORY = 20, 1000  # in requests
+
 
 @dataclass(frozen=True)
 class ShelfSettings:
@@ -37,9 +39,10 @@ class Shelf:
         self.contents: dict[int, Content] = {}
         self._source, self._store = settings.popularity_source, store
         self._receiver, self._guide, self._neighbours = receiver, receiver.guide, neighbours
-        self._now = now
         self.set_known_popularity(settings.known_popularity)
-        self._requests_seen = np.ones(len(self.catalogue.sizes))
+        self._seen = np.ones(len(self.catalogue.sizes))  # requests, and one more for each item
+        self._seen_total = float(len(self._seen))
+        self._learned: Floats | None = None
         self._policy = settings.policy(self)
         for item, content in self.catalogue.salvage(store):
             self.offer(now, item, content)
@@ -48,16 +51,22 @@ class Shelf:
         self._known = self.catalogue.shares(by_name)
 
     def requested(self, now: float, item: int) -> None:
-        self._now = now
-        self._requests_seen[item] += 1
+        self.count_request(item)
         self._policy.requested(now, item)
 
+    def count_request(self, item: int) -> None:
+        """Learn from anyone's request. Old ones fade by halves, as interests may shift."""
+        self._seen[item] += 1
+        self._seen_total += 1
+        self._learned = None
+        if self._seen_total > max(_LEAST_MEMORY, _MEMORY_PER_ITEM * len(self._seen)):
+            self._seen = (self._seen + 1) / 2
+            self._seen_total = float(self._seen.sum())
+
     def prefetches(self, now: float, item: int) -> bool:
-        self._now = now
         return item not in self.contents and self._policy.prefetches(now, item)
 
     def offer(self, now: float, item: int, content: Content) -> None:
-        self._now = now
         if item in self.contents:
             return
         victims = self.cache.offer(item, lambda items: self._policy.values(now, items))
@@ -66,6 +75,17 @@ class Shelf:
                 self.drop(victim)
             self.contents[item] = content
             self._store.keep(content)
+            self.get(item)
+
+    def get(self, item: int) -> Content | None:
+        """The store has the last word: it may have found the item damaged, or had no room for it."""
+        if item not in self.contents:
+            return None
+        if (content := self._store.get(self.contents[item].entry)) is None:
+            self.drop(item)
+        else:
+            self.contents[item] = content
+        return content
 
     def drop(self, item: int) -> None:
         if (content := self.contents.pop(item, None)) is not None:
@@ -78,7 +98,9 @@ class Shelf:
             return self._known
         if self._source == "announced" and announced is not None and len(announced) == len(self._known):
             return announced
-        return self._requests_seen / float(self._requests_seen.sum())
+        if self._learned is None:
+            self._learned = self._seen / self._seen_total
+        return self._learned
 
     def durations(self) -> Floats:
         return self._guide.durations()
@@ -87,10 +109,10 @@ class Shelf:
         return self._guide.frequencies()
 
     def waits(self, now: float, items: Ints) -> Floats:
-        return self._guide.next_pass(now, items)[0] - now
+        return self._guide.next_starts(now, items) - now
 
     def coming(self, now: float, count: int) -> list[tuple[float, int]]:
         return self._guide.coming(now, count)
 
     def ranks(self) -> Ints:
-        return self._neighbours.ranks(self._now)
+        return self._neighbours.ranks()

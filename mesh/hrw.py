@@ -4,6 +4,7 @@ H(node, item) = mix(key(node) XOR key(item)). A key is the 8-byte BLAKE2b of the
 big-endian, and mix is the SplitMix64 finaliser.
 """
 
+import functools
 import hashlib
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ _MASK = 2**64 - 1
 Keys = TypeVar("Keys", int, NDArray[np.uint64])
 
 
+@functools.lru_cache(maxsize=8192)  # in virtual time, every node asks for the same names
 def key(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest())
 

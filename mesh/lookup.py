@@ -1,7 +1,8 @@
 """The multi-hop HRW lookup: ask your prime, who asks its own, until a holder or a node that is its own.
 
-Weights rise along the path, so it cannot loop. The item comes back hop by hop, whole and verified at
-each. The asker pulls a window of symbols at a time, which repairs loss and bounds what is in flight.
+Weights rise along the path, so it cannot loop. A node that has a lead from an offer follows that instead.
+The item comes back hop by hop, whole and verified at each. The asker pulls a window of symbols at a
+time, which repairs loss and bounds what is in flight.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from skyhop.content import Content, Entry
+from skyhop.content import Content, Entry, StoreFailure
 from skyhop.mesh.neighbours import Neighbours
 from skyhop.node import RADIO_INTERFACE, Action, Note, Send
 from skyhop.receiver import Receiver
@@ -20,6 +21,8 @@ _TRIES = 3  # unanswered queries before a neighbour counts as gone; each waits t
 _MAX_IDLE_QUERIES = 60  # queries since the last new symbol, before a search is given up
 _MAX_SEARCHES = 4096
 _MAX_ASKERS = 64
+_MAX_LEADS = 256
+_LEAD_TIMEOUTS = 10  # how long an offer is worth following
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class MeshSettings:
     hello_s: float = 1.0
     hop_limit: int = 8
     timeout_s: float = 0.1  # of silence, beyond the reply's airtime
+    call_hops: int = 0  # how far a call goes after a failed lookup; 0: no calls
 
 
 class Holder(Protocol):
@@ -35,10 +39,19 @@ class Holder(Protocol):
 
     def held(self, item: int) -> Content | None: ...
 
+    def awaits(self, item: int) -> bool:
+        """Whether its own user waits for the item."""
+
+    def overheard(self, query: Query) -> None:
+        """A neighbour asked another on its own user's behalf."""
+
     def asked(self, now: float, item: int) -> None:
         """A peer wants the item from this node."""
 
     def found(self, now: float, item: int, content: Content, hops: int) -> None: ...
+
+    def missed(self, now: float, item: int) -> None:
+        """The search for the item failed."""
 
 
 @dataclass
@@ -47,7 +60,8 @@ class Search:
     hops_left: int
     askers: dict[int, Query] = field(default_factory=dict)
     peer: int = 0
-    wanted: set[int] = field(default_factory=set)
+    asked: tuple[int, ...] = ()  # the symbols of the latest query
+    wanted: set[int] = field(default_factory=set)  # those of them that have not come
     tries: int = 0
     idle_queries: int = 0
     deadline: float = math.inf
@@ -67,6 +81,7 @@ class Lookup:
         self._address, self._settings, self._holder = neighbours.address, settings, holder
         self._neighbours, self._receiver = neighbours, receiver
         self._outbox, self._counters = outbox, counters
+        self._leads: dict[int, tuple[int, float]] = {}  # by item: a neighbour, and until when
         self._open = False
 
     @property
@@ -79,6 +94,7 @@ class Lookup:
 
     def close(self) -> None:
         self._open = False
+        self._leads.clear()
         for item in list(self.searches):
             self.settle(item, None)
 
@@ -86,8 +102,16 @@ class Lookup:
         """When a one-hop lookup that starts now would bring the item."""
         return self._receiver.guide.after_silence(now, self._airtime_s(entry.blocks + 1))
 
+    def lead(self, now: float, item: int, peer: int) -> None:
+        """`peer` offered the item, so the next search for it goes there."""
+        until = self._receiver.guide.after_silence(now, _LEAD_TIMEOUTS * self._settings.timeout_s)
+        self._leads.pop(item, None)
+        self._leads[item] = peer, until
+        if len(self._leads) > _MAX_LEADS:
+            del self._leads[next(iter(self._leads))]
+
     def seek(self, now: float, item: int) -> None:
-        if item not in self.searches:
+        if self._open and item not in self.searches:
             self._counters["lookups"] += 1
             self.searches[item] = Search(self._receiver.catalogue[item], self._settings.hop_limit)
             self._choose_peer(now, item)
@@ -112,7 +136,7 @@ class Lookup:
         elif packet.sender == search.peer:
             search.tries = 0
             if not packet.searching:
-                self.settle(packet.item, None)
+                self._fail(now, packet.item)
 
     def wake(self, now: float) -> None:
         for item, search in list(self.searches.items()):
@@ -125,6 +149,10 @@ class Lookup:
                 self._neighbours.forget(search.peer)
                 self._choose_peer(now, item)
 
+    def retime(self, now: float) -> None:
+        for search in self.searches.values():
+            search.deadline = min(search.deadline, self._patience(now, search))
+
     def _query(self, now: float, query: Query) -> None:
         entry = self._receiver.catalogue.find(query.item, query.version) if self._open else None
         search = self.searches.get(query.item)
@@ -136,7 +164,7 @@ class Lookup:
             self._holder.asked(now, query.item)
         if content is not None:
             self._answer(query, content, 1)
-        elif search is not None and entry is not None and len(search.askers) < _MAX_ASKERS:
+        elif search and entry and query.sender != search.peer and len(search.askers) < _MAX_ASKERS:
             search.askers[query.sender] = query
         elif search is None and entry is not None and len(self.searches) < _MAX_SEARCHES:
             hops_left = min(query.hops_left, self._settings.hop_limit)
@@ -161,34 +189,43 @@ class Lookup:
 
     def _choose_peer(self, now: float, item: int) -> None:
         search = self.searches[item]
-        peer = self._neighbours.prime(now, item) if search.hops_left else None
-        if peer is None:
-            self.settle(item, None)
+        led_to, until = self._leads.pop(item, (None, now))
+        peer = led_to if now < until and led_to not in search.askers else self._neighbours.prime(item)
+        if peer is None or not search.hops_left:
+            self._fail(now, item)
         else:
             search.peer, search.tries = peer, 0
             self._outbox.append(Note("query", (peer, item)))
             self._ask(now, item, search)
 
     def _ask(self, now: float, item: int, search: Search) -> None:
-        symbols = self._receiver.assembler.missing(search.entry, WINDOW_SYMBOLS)
-        progressed = bool(search.wanted) and not search.wanted.issuperset(symbols)
-        search.idle_queries = 0 if progressed else search.idle_queries + 1
-        if search.idle_queries > _MAX_IDLE_QUERIES:
-            self.settle(item, None)
+        symbols = tuple(self._receiver.assembler.missing(search.entry, WINDOW_SYMBOLS))
+        search.idle_queries = search.idle_queries + 1 if symbols == search.asked else 0
+        if search.idle_queries >= _MAX_IDLE_QUERIES:
+            self._fail(now, item)
             return
-        search.wanted = set(symbols)
+        search.asked, search.wanted = symbols, set(symbols)
         search.deadline = self._patience(now, search)
         search.tries += 1
-        entry = search.entry
         self._send(
-            Query(self._address, search.peer, item, entry.version, search.hops_left - 1, tuple(symbols))
+            Query(self._address, search.peer, item, search.entry.version, search.hops_left - 1, symbols)
         )
+
+    def _fail(self, now: float, item: int) -> None:
+        self.settle(item, None)
+        self._holder.missed(now, item)
 
     def _answer(self, query: Query, content: Content, hops: int) -> None:
         entry = content.entry
         symbols = [symbol for symbol in query.symbols[:WINDOW_SYMBOLS] if symbol < content.symbols]
-        for symbol in symbols:
-            last, block = symbol == symbols[-1], content.block(symbol)
+        try:
+            blocks = [content.block(symbol) for symbol in symbols]
+        except StoreFailure:
+            self._counters["damaged_items"] += 1
+            self._send(Miss(self._address, query.sender, query.item, False))
+            return
+        for symbol, block in zip(symbols, blocks, strict=True):
+            last = symbol == symbols[-1]
             self._send(
                 Reply(self._address, query.sender, query.item, entry.version, symbol, hops, last, *block)
             )

@@ -1,19 +1,37 @@
-"""Who is in range, by their hellos, and how HRW ranks them. A node's address is its HRW key."""
+"""Who is in range, by their hellos, and how HRW ranks them. A node's address is its HRW key.
 
-from collections.abc import Collection, Sequence
+Ranges may differ, so a hello says whom its sender hears. A neighbour is a node that this one hears, and
+whose hellos do not deny hearing this one.
+"""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from skyhop.arrays import Ints
 from skyhop.mesh import hrw
+from skyhop.wire import Hello
 
-MAX_NEIGHBOURS = 1024  # hellos are not signed, so strangers must not grow the table without end
+MAX_HEARD = 512  # hellos are not signed, so strangers must not grow the table without end
+_TAGS_PER_HELLO = 16  # on average; a longer list goes out in parts
+_TAG_MASK = 0xFFFF
+
+
+@dataclass(slots=True)
+class _Heard:
+    at: float
+    hello: Hello
 
 
 class Neighbours:
     def __init__(self, name: str) -> None:
         self.address = hrw.key(name)
-        self._expiry: dict[int, float] = {}
+        self.two_way: set[int] = set()
+        self._heard: dict[int, _Heard] = {}
+        self._hellos: list[Hello] = []  # the parts not yet sent; or the only one, while it holds
         self.set_items([])
 
     def set_items(self, names: Sequence[str]) -> None:
@@ -22,30 +40,61 @@ class Neighbours:
         self._ranks: Ints = np.zeros(len(names), np.int64)
         self._ranked: set[int] = set()
 
-    def heard(self, address: int, until: float) -> None:
-        self._expiry[address] = until
-        if len(self._expiry) > MAX_NEIGHBOURS:
-            self.forget(min(self._expiry, key=self._expiry.__getitem__))
+    def hello(self) -> Hello:
+        """What to say next."""
+        if not self._hellos:
+            tags = sorted(address & _TAG_MASK for address in self._heard)
+            parts = math.ceil(len(tags) / _TAGS_PER_HELLO) or 1
+            for part in range(parts):
+                listed = b"".join(tag.to_bytes(2) for tag in tags if tag % parts == part)
+                self._hellos.append(Hello(self.address, part, parts, listed))
+        return self._hellos[0] if self._hellos[0].parts == 1 else self._hellos.pop()
+
+    def hear(self, now: float, hello: Hello) -> None:
+        if (heard := self._heard.get(hello.sender)) is not None:
+            heard.at = now
+            if heard.hello == hello:
+                return
+            heard.hello = hello
+        elif len(self._heard) < MAX_HEARD and hello.sender != self.address:
+            self._heard[hello.sender] = _Heard(now, hello)
+            self.two_way.add(hello.sender)
+            self._list_changed()
+        else:
+            return
+        tag = self.address & _TAG_MASK
+        if hello.parts and tag % hello.parts == hello.part:
+            listed = tag in struct.unpack_from(f">{len(hello.hears) // 2}H", hello.hears)
+            (self.two_way.add if listed else self.two_way.discard)(hello.sender)
 
     def forget(self, address: int) -> None:
-        self._expiry.pop(address, None)
+        if self._heard.pop(address, None):
+            self.two_way.discard(address)
+            self._list_changed()
 
-    def current(self, now: float) -> Collection[int]:
-        for address in [address for address, until in self._expiry.items() if until < now]:
-            del self._expiry[address]
-        return self._expiry
+    def expire(self, heard_before: float) -> None:
+        for address in [address for address, heard in self._heard.items() if heard.at < heard_before]:
+            self.forget(address)
 
-    def prime(self, now: float, item: int) -> int | None:
+    def prime(self, item: int) -> int | None:
         """The neighbour with the highest weight for `item`; None if this node's own is higher."""
-        item_key = int(self._item_keys[item])
-        best = max([self.address, *self.current(now)], key=lambda address: hrw.weight(address, item_key))
+        item_key = self._item_keys.item(item)
+        best = max([self.address, *self.two_way], key=lambda address: hrw.weight(address, item_key))
         return None if best == self.address else best
 
-    def ranks(self, now: float) -> Ints:
+    def ranks(self) -> Ints:
         """For each item, how many neighbours outweigh this node."""
-        current = set(self.current(now))
-        for address in current ^ self._ranked:
+        for address in self.two_way ^ self._ranked:
             outweighs = hrw.weight(address, self._item_keys) > self._own_weights
-            self._ranks += outweighs if address in current else -outweighs.astype(np.int64)
-        self._ranked = current
+            if address in self.two_way:
+                self._ranks += outweighs
+                self._ranked.add(address)
+            else:
+                self._ranks -= outweighs
+                self._ranked.remove(address)
         return self._ranks
+
+    def _list_changed(self) -> None:
+        """A round of several parts is finished first, so that each has its turn."""
+        if self._hellos and self._hellos[0].parts == 1:
+            self._hellos.clear()

@@ -57,9 +57,16 @@ class Listing(NamedTuple):
 
 
 class Hello(NamedTuple):
-    """A client is here. A client's address is its HRW key."""
+    """A client is here, and says whom it hears. A client's address is its HRW key.
+
+    `hears` holds tags: the low 16 bits of addresses, two bytes each, big-endian. It has every tag
+    that leaves the remainder `part` when divided by `parts`, and says nothing of the others.
+    """
 
     sender: int
+    part: int
+    parts: int
+    hears: bytes
 
 
 class Query(NamedTuple):
@@ -96,10 +103,33 @@ class Miss(NamedTuple):
     searching: bool
 
 
-Packet = Block | Beacon | Page | Listing | Hello | Query | Reply | Miss
+class Call(NamedTuple):
+    """Asks all in range who holds any of `items`. `origin` and its `serial` identify the call.
+
+    While `hops_left` is above 0, each hearer repeats it once, for the items that it lacks.
+    """
+
+    sender: int
+    origin: int
+    serial: int
+    hops_left: int
+    items: tuple[int, ...]
+
+
+class Offer(NamedTuple):
+    """Goes back along a call's path: a query to `sender` will bring any of `items`."""
+
+    sender: int
+    to: int
+    origin: int
+    serial: int
+    items: tuple[int, ...]
+
+
+Packet = Block | Beacon | Page | Listing | Hello | Query | Reply | Miss | Call | Offer
 
 # A packet's place here is its kind on the wire: add to the end only.
-KINDS: tuple[type[Packet], ...] = (Block, Beacon, Page, Listing, Hello, Query, Reply, Miss)
+KINDS: tuple[type[Packet], ...] = (Block, Beacon, Page, Listing, Hello, Query, Reply, Miss, Call, Offer)
 _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 _FIELD_TYPES = [
     tuple(getattr(field, "__origin__", field) for field in kind.__annotations__.values()) for kind in KINDS

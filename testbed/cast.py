@@ -23,6 +23,7 @@ from skyhop.testbed.plan.uplink import uplink_settings
 
 _EDITIONS_PER_INCARNATION = 1 << 32
 _PARTIAL_BYTES = 64 << 20
+_TUNING_GUARD_S = 0.005  # of real time: for a timer to fire and the kernel to join the group
 
 
 @dataclass(frozen=True)
@@ -125,14 +126,16 @@ def _client(
             [(deadline_s, 1 / len(deadlines)) for deadline_s in deadlines],
         )
         timeout_s = max(mesh.timeout, plan.lead_s)  # the host's own delays grow with the speed
-        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s)
+        call_hops = cell.client_policy.call_hops if mesh.call_hops is None else mesh.call_hops
+        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s, call_hops)
         settings = ClientSettings(
             public_key(plan.secret_key),
             RADIO_INTERFACE if cell.pacing else SATELLITE_INTERFACE,
             shelf,
             _partial_bytes(plan),
             peers if cell.client_policy.cooperates else None,
-            plan.scenario.seed,
+            f"{plan.scenario.seed}/{incarnation}",
+            _TUNING_GUARD_S * plan.speed if cell.section.clients.tune_in else None,
         )
         client = Client(site.name, settings, stores("cache"))
 

@@ -1,5 +1,6 @@
 """Client cache policies, by the name that a scenario gives them."""
 
+from skyhop.client.policies.coop import Coop
 from skyhop.client.policies.hrw import Hrw
 from skyhop.client.policies.lookahead import Lookahead
 from skyhop.client.policies.lru import Lru
@@ -12,6 +13,7 @@ POLICIES: dict[str, type[ClientPolicy]] = {
     "none": Lru,  # with no room
     "lru": Lru,
     "hrw": Hrw,
+    "coop": Coop,
     "p": P,
     "pix": Pix,
     "osla": Osla,

@@ -114,6 +114,7 @@ class UplinkClient(Node):
         if self._deadlines:
             self._deadlines.review_searches(now)
         self.wake_at = min(self._policy.timers.next_at(), self.broadcast.wake_at)
+        self.tuned = self.broadcast.tuned
 
     def _answered(self, now: float, answer: Served | NotFound) -> None:
         """If the broadcast has only an older version, or no such item, the origin has the last word."""

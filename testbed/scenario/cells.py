@@ -96,6 +96,7 @@ class MeshSection(Section):
     mobility: Mobility | None = None
     hello: Annotated[Span, Field(ge=0.01)] = 1.0
     hop_limit: Annotated[Count, Field(ge=1, le=255)] = 8
+    call_hops: Annotated[Count, Field(le=255)] | None = None  # the policy's own: 4 for coop, else 0
     timeout: Span = 0.1
     collisions: bool = False
     power: Power = Power()
