@@ -65,7 +65,9 @@ def make_plan(
 def _finish(folder: Path, ledger: Ledger, report: bool) -> Result:
     result = finish_folder(folder, ledger)
     if report and importlib.util.find_spec("matplotlib"):
-        pass
+        from skyhop.testbed.report import write_report
+
+        write_report([folder])
     return result
 
 

@@ -94,7 +94,7 @@ def test_nothing_is_left_when_the_launcher_is_ended(home, ending):
 
 
 def as_nobody():
-    """A command prefix. Private mounts uncover the interpreter and the source where root's folders hide them."""
+    """A command prefix. Private mounts uncover the interpreter and source if root's folders hide them."""
     steps = []
     needed = {Path(sys.base_prefix).resolve(), Path(sys.prefix).resolve(), Path(skyhop.__file__).parents[1]}
     hidden = {p: [a for a in reversed(p.parents) if not a.stat().st_mode & 1] for p in sorted(needed)}
