@@ -1,54 +1,103 @@
 """Runs a command in a node: `python -m skyhop.testbed.netns.enter SUPERVISOR DESCRIPTOR COMMAND...`.
 
 The command joins the run's process namespace too, so it ends with the run. It sees the host's files.
+
+The kernel cannot end a process namespace while a parent outside it has yet to reap a child inside, so a
+suspended `exec` would hold up `down`. The command's parent is therefore a keeper that the supervisor adopts.
+This process sends the keeper its signals, a byte each, and gets the exit status back.
 """
 
 import contextlib
+import fcntl
 import os
+import select
 import signal
+import socket
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 from skyhop.testbed.kernel import namespaces
 
 _RECURSIVE_PRIVATE = 0x4000 | 0x40000
+_PASSED_ON = {signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2}
+_AWAITED = {*_PASSED_ON, signal.SIGIO, signal.SIGCHLD}
+_FROM_THE_KERNEL = 0x80  # as a terminal's signals are, which reach the command by themselves
 
 
 def main(supervisor: str, descriptor: str, command: list[str]) -> int:
     process = Path("/proc", supervisor)
+    ours, keepers = socket.socketpair()
+    _signal_when_readable(ours)
     try:
         own_user = (process / "ns/user").samefile("/proc/self/ns/user")
         kinds = [*([] if own_user else ["ns/user"]), f"fd/{descriptor}", "ns/pid"]
         for opened in [os.open(process / kind, os.O_RDONLY) for kind in kinds]:
             namespaces.enter(opened)
-        child = os.fork()
+        if (between := os.fork()) == 0:
+            ours.close()
+            if os.fork() == 0:
+                _keep(command, keepers)
+            os._exit(0)
     except OSError as error:
         print(f"skyhop: cannot enter the node ({error.strerror}); is its testbed still up?", file=sys.stderr)
         return 1
-    if child == 0:
+    keepers.close()
+    os.waitpid(between, 0)
+    with contextlib.suppress(ConnectionError):
+        while not select.select([ours], [], [], 0)[0]:
+            caught = signal.sigwaitinfo(_AWAITED)
+            if caught.si_signo in _PASSED_ON and caught.si_code != _FROM_THE_KERNEL:
+                ours.send(bytes([caught.si_signo]))
+        if status := ours.recv(1):
+            return status[0]
+    print("skyhop: the testbed went down, and the command with it", file=sys.stderr)
+    return 128 + signal.SIGKILL
+
+
+def _signal_when_readable(channel: socket.socket) -> None:
+    signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)
+    fcntl.fcntl(channel, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(channel, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def _keep(command: list[str], caller: socket.socket) -> NoReturn:
+    """The command is killed if the caller is."""
+    if (child := os.fork()) == 0:
         _become(command)
-    signal.signal(signal.SIGINT, signal.SIG_IGN if os.isatty(0) else lambda number, _: os.kill(child, number))
-    signal.signal(signal.SIGTERM, lambda number, _: os.kill(child, number))
-    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    return code if code >= 0 else 128 - code
+    os.closerange(0, 3)
+    _signal_when_readable(caller)
+    with contextlib.suppress(ConnectionError):
+        while not (ended := os.waitpid(child, os.WNOHANG))[0]:
+            if not select.select([caller], [], [], 0)[0]:
+                signal.sigwait({signal.SIGIO, signal.SIGCHLD})
+            elif number := caller.recv(1):
+                os.kill(child, number[0])
+            else:
+                os._exit(1)
+        code = os.waitstatus_to_exitcode(ended[1])
+        caller.send(bytes([code if code >= 0 else 128 - code]))
+    os._exit(0)
 
 
-def _become(command: list[str]) -> None:
+def _become(command: list[str]) -> NoReturn:
     namespaces.die_with_parent()
-    with contextlib.suppress(
-        OSError
-    ):  # so that /sys/class/net and ps show the testbed, where that is allowed
+    with contextlib.suppress(OSError):  # so that /sys/class/net and ps show the testbed, where it is allowed
         namespaces.system_call("unshare", namespaces.MOUNT)
         namespaces.system_call("mount", None, b"/", None, _RECURSIVE_PRIVATE, None)
         namespaces.system_call("mount", b"sysfs", b"/sys", b"sysfs", 0, None)
         namespaces.system_call("mount", b"proc", b"/proc", b"proc", 0, None)
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    for changed_by_python in (signal.SIGINT, signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(changed_by_python, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _AWAITED)
     os.environ["PATH"] = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"])
     try:
         os.execvp(command[0], command)
-    except OSError as error:
-        print(f"skyhop: cannot run {command[0]}: {error.strerror}", file=sys.stderr, flush=True)
-        os._exit(127)
+    except (OSError, ValueError) as error:
+        missing = not isinstance(error, OSError) or isinstance(error, FileNotFoundError)
+        reason = "there is no such command" if missing else "it is not a program that you may run"
+        print(f"skyhop: cannot run {command[0]!r}: {reason}", file=sys.stderr, flush=True)
+        os._exit(127 if missing else 126)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,248 @@
+"""How true is a link, measured from inside the nodes with ping and iperf3?
+
+python benchmarks/links.py                       this kernel's mechanisms
+python tests/uml.py python benchmarks/links.py   netem, in user-mode-linux
+
+`--quick` takes small samples, several at a time, for the tests. Names choose among the experiments.
+"""
+
+import argparse
+import itertools
+import json
+import math
+import queue
+import re
+import statistics
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+
+import skyhop
+
+HEADER_BYTES = 42  # Ethernet, IPv4 and UDP, which rates count
+
+
+class Pair:
+    """Two clients alone on a channel. The link is the far one's, so it acts one way."""
+
+    def __init__(self, testbed, cell, channel_bps, quick):
+        self.testbed, self.near, self.far = testbed, f"{cell}-1", f"{cell}-2"
+        self.address, self.channel_bps, self.quick = testbed.address(self.far), channel_bps, quick
+        self.mechanisms = set()
+
+    def size(self, quick, full):
+        return quick if self.quick else full
+
+    def set(self, **values):
+        self.mechanisms |= set(self.testbed.set_link(self.far, **values)[0]["mechanisms"].values())
+
+    def start(self, node, command):
+        line = self.testbed.command(node, command.split())
+        return subprocess.Popen(line, stdout=subprocess.PIPE, text=True)
+
+    def run(self, node, command):
+        return self.testbed.exec(node, command.split(), check=True).stdout
+
+    def pinging(self, count, options):
+        return self.start(self.near, f"ping -n -W 1 -c {count} {options} {self.address}")
+
+    def ping(self, count, options="-i 0.005"):
+        """The number and the round-trip milliseconds of each reply."""
+        found = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", self.pinging(count, options).communicate()[0])
+        return [(int(number), float(time_ms)) for number, time_ms in found]
+
+    def round_trips_ms(self, count):
+        return [time_ms for _, time_ms in self.ping(count)]
+
+    def frames(self):
+        """Sent by the near node, and received by the far one."""
+        near, far = (json.loads(self.run(n, "ip -j -s link show radio0"))[0] for n in (self.near, self.far))
+        return near["stats64"]["tx"]["packets"], far["stats64"]["rx"]["packets"]
+
+    def iperf(self, frame_bps, seconds, payload_bytes):
+        """The rate of frames that the server saw, in the middle of a UDP stream."""
+        payload_share = payload_bytes / (payload_bytes + HEADER_BYTES)
+        server = self.start(self.far, "iperf3 --server --one-off --json --interval 0.25")
+        while not self.run(self.far, "ss -Hltn sport = 5201"):
+            assert server.poll() is None, server.stdout.read()
+        options = f"-u -b {frame_bps * payload_share:.0f} -l {payload_bytes} -t {seconds}"
+        self.run(self.near, f"iperf3 -c {self.address} {options}")
+        sums = [each["sum"] for each in json.loads(server.communicate()[0])["intervals"]]
+        flowing = [each for each in sums if each["bytes"]][1:-1]
+        return sum(e["bytes"] for e in flowing) * 8 / sum(e["seconds"] for e in flowing) / payload_share
+
+
+def figure(name, expected, measured, within):
+    return {"name": name, "expected": expected, "measured": measured, "within": within}
+
+
+def binomial(name, share, count, measured, spread=1.0):
+    """`within` is the 99% interval. Bursts widen it by `spread`."""
+    return figure(name, share * count, measured, 2.576 * spread * math.sqrt(count * share * (1 - share)))
+
+
+def delay(pair):
+    count = pair.size(40, 500)
+    plain_ms = statistics.median(pair.round_trips_ms(count))
+    for delay_ms in pair.size([50], [1, 10, 50]):  # from 100 ms up, ping prints whole milliseconds
+        pair.set(delay=f"{delay_ms}ms")
+        added_ms = statistics.median(pair.round_trips_ms(count)) - plain_ms
+        yield figure(f"delay {delay_ms}ms: median added, ms", delay_ms, added_ms, 1)
+
+
+def jitter(pair):
+    pair.set(delay="50ms", jitter="40ms")
+    low, _, high = statistics.quantiles(pair.round_trips_ms(count := pair.size(120, 3000)))
+    yield figure("jitter 40ms: between quartiles, ms", 40, high - low, 2.576 * 40 / math.sqrt(count))
+
+
+def loss(pair):
+    for share, count in pair.size([(0.2, 500)], [(0.2, 5000), (0.01, 50_000), (0.0001, 300_000)]):
+        pair.set(loss=f"{share:%}")
+        output = pair.pinging(count, "-q -f -l 16 -s 16").communicate()[0]
+        received = int(re.search(r"(\d+) received", output)[1])
+        yield binomial(f"loss {share * 100:g}%: lost of {count}", share, count, count - received)
+
+
+def bursts(pair):
+    pair.set(loss="20%", burst=4)
+    count = pair.size(800, 20_000)
+    numbers = [number for number, _ in pair.ping(count, "-i 0.001 -s 16")]
+    runs = [after - before - 1 for before, after in itertools.pairwise(numbers) if after > before + 1]
+    memory = 1 - 1 / 4 - 1 / 16  # of the two-state chain: 1 less the chances of leaving each state
+    spread = math.sqrt((1 + memory) / (1 - memory))
+    yield binomial(f"loss 20% burst 4: lost of {count}", 0.2, count, count - len(numbers), spread)
+    yield figure("loss 20% burst 4: mean run", 4, statistics.mean(runs), 2.576 * math.sqrt(12 / len(runs)))
+
+
+def duplicate(pair):
+    pair.set(duplicate="20%")
+    count = pair.size(300, 5000)
+    yield binomial(f"duplicate 20%: extra in {count}", 0.2, count, len(pair.ping(count, "-i 0.002")) - count)
+
+
+def corrupt(pair):
+    """The far node's kernel counts the damage. Under 4% of a frame is header that this count misses."""
+
+    def bad_checksums():
+        return json.loads(pair.run(pair.far, "nstat -jasz IcmpInCsumErrors"))["kernel"]["IcmpInCsumErrors"]
+
+    before = bad_checksums()
+    pair.set(corrupt="20%")
+    pair.ping(count := pair.size(150, 3000), "-i 0.004 -s 1400")
+    yield binomial(
+        f"corrupt 20%: bad checksums in {count}", 0.2 * 1408 / 1434, count, bad_checksums() - before
+    )
+
+
+def reorder(pair):
+    pair.set(delay="300ms", reorder="25%")
+    times_ms = pair.round_trips_ms(count := pair.size(150, 3000))
+    yield binomial(f"reorder 25%: early in {count}", 0.25, count, sum(time_ms < 300 for time_ms in times_ms))
+
+
+def rate(pair):
+    pair.set(rate="3mbit")
+    yield figure("rate 3mbit: Mbit/s", 3, pair.iperf(4e6, pair.size(2, 10), 1400) / 1e6, 0.03 * 3)
+
+
+def long_delay(pair):
+    """Each second holds 1,500 frames, which is more than netem's default limit."""
+    pair.set(delay="1s")
+    before, frame_bytes = pair.frames(), round(pair.channel_bps / 8 / 1500)
+    carried_bps = pair.iperf(pair.channel_bps, pair.size(2, 10), frame_bytes - HEADER_BYTES)
+    pair.ping(1, "-W 5")  # it comes out behind everything else
+    sent, received = (now - then for now, then in zip(pair.frames(), before, strict=True))
+    yield figure("delay 1s at full rate: share of the channel", 1, carried_bps / pair.channel_bps, 0.03)
+    yield figure(f"delay 1s at full rate: lost of {sent}", 0, sent - received, 0)
+
+
+def live_change(pair):
+    """Frames are in the delay, and in the rate's queue, at each change."""
+    pair.set(delay="300ms", rate="500kbit")
+    ping = pair.pinging(count := pair.size(150, 1000), "-i 0.01 -s 700 -W 5")
+    ping.stdout.readline(), ping.stdout.readline()
+    changes = itertools.cycle(
+        [{"delay": "200ms", "rate": "400kbit"}, {"delay": "300ms", "rate": "unlimited"}]
+    )
+    made, replies = 0, 1
+    for line in ping.stdout:
+        replies += "time=" in line
+        if "time=" in line and replies % 30 == 0:
+            pair.set(**next(changes))
+            made += 1
+    ping.wait()
+    yield figure(f"{made} live changes: lost of {count}", 0, count - replies, 0)
+
+
+def own_tc(pair):
+    """The user's own qdisc, on what the near node sends."""
+    pair.run(pair.near, "tc qdisc add dev radio0 root tbf rate 1mbit burst 4000 latency 100ms")
+    measured_bps = pair.iperf(2e6, pair.size(2, 10), 1400)
+    pair.run(pair.near, "tc qdisc del dev radio0 root")
+    pair.mechanisms.add("own tbf")
+    yield figure("tc in a node, 1mbit: Mbit/s", 1, measured_bps / 1e6, 0.03)
+
+
+EXPERIMENTS = [
+    long_delay,
+    rate,
+    own_tc,
+    live_change,
+    delay,
+    jitter,
+    loss,
+    bursts,
+    duplicate,
+    corrupt,
+    reorder,
+]
+
+
+def measure(names, quick, out):
+    cells, channel_bps = "abc" if quick else "a", 11e6
+    scenario = {
+        "version": 1,
+        "duration": "1h",
+        "catalogue": {"items": 1, "size": "1000B"},
+        "satellite": {"rate": "20kbit"},
+        "cells": {
+            cell: {"clients": {"count": 2}, "mesh": {"rate": f"{channel_bps:.0f}bit"}} for cell in cells
+        },
+    }
+    with skyhop.Testbed(scenario, out=out, report=False) as testbed, ThreadPoolExecutor(len(cells)) as pool:
+        free = queue.Queue()
+        for cell in cells:
+            free.put(cell)
+
+        def run(experiment):
+            pair = Pair(testbed, cell := free.get(), channel_bps, quick)
+            try:
+                for node, other in itertools.permutations([pair.near, pair.far]):  # ARP would be counted too
+                    address = testbed.address(other)
+                    mac = bytes([2, 0, *map(int, address.split("."))]).hex(":")
+                    pair.run(node, f"ip neighbour replace {address} lladdr {mac} dev radio0")
+                return [row | {"by": sorted(pair.mechanisms)} for row in experiment(pair)]
+            finally:
+                testbed.reset_link(pair.far)
+                free.put(cell)
+
+        chosen = [each for each in EXPERIMENTS if each.__name__ in names or not names]
+        return dict(zip((each.__name__ for each in chosen), pool.map(run, chosen), strict=True))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", help=" ".join(each.__name__ for each in EXPERIMENTS))
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--json", action="store_true")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        results = measure(arguments.names, arguments.quick, folder)
+    if arguments.json:
+        print(json.dumps(results))
+    else:
+        for row in itertools.chain(*results.values()):
+            verdict = "ok" if abs(row["measured"] - row["expected"]) <= row["within"] else "OFF"
+            text = "{name:46} {measured:9.5g}   expected {expected:7.5g} +/- {within:<6.3g}".format_map(row)
+            print(f"{text} {verdict:3}  {', '.join(row['by'])}")
