@@ -18,10 +18,10 @@ export class Controls {
     byId("reset").onclick = () => this.order(null);
     byId("link").onsubmit = (event) => {
       event.preventDefault();
-      const edited = Object.keys(FIELDS).filter((id) => byId(id).value && byId(id).value !== this.shown[id]);
-      this.order(Object.fromEntries(edited.map((id) => [id, byId(id).value + FIELDS[id][2]])));
+      this.order(Object.fromEntries(this.edited.map((id) => [id, byId(id).value + FIELDS[id][2]])));
     };
-    this.shown = {};
+    Object.assign(this, { shown: {}, pending: 0 });
+    byId("controls").disabled = false;
     // One node at first: reading a whole cell's links back from the kernel costs the run more.
     this.choose(nodes.find((node) => node.cell !== null && node.interfaces.length).number);
   }
@@ -41,13 +41,28 @@ export class Controls {
     this.order({});
   }
 
+  get edited() {
+    return Object.keys(FIELDS).filter((id) => byId(id).value && byId(id).value !== this.shown[id]);
+  }
+
+  // Something happened in the run, which may have changed this link.
+  refresh() {
+    if (!this.pending && !this.edited.length) this.order({});
+  }
+
+  expect(answers) {
+    this.pending += answers;
+    for (const id of Object.keys(FIELDS)) byId(id).readOnly = this.pending > 0;
+    byId("apply").disabled = byId("reset").disabled = this.pending > 0;
+  }
+
   order(values) {
-    byId("controls").disabled = true;
+    this.expect(1);
     this.send({ node: this.target.name, interface: byId("interface").value, values });
   }
 
   answer({ links, refused }) {
-    byId("controls").disabled = Boolean(this.closed);
+    this.expect(-1);
     byId("in-force").classList.toggle("refusal", Boolean(refused));
     if (refused) return void (byId("in-force").textContent = refused);
     for (const [id, [key, factor]] of Object.entries(FIELDS)) {

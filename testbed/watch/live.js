@@ -20,7 +20,9 @@ function setStatus(text, kind = "") {
 }
 
 function setList(id, lines) {
-  if (byId(id).textContent !== lines.join("")) byId(id).replaceChildren(...lines.map((line) => element("li", "", line)));
+  const changed = byId(id).textContent !== lines.join("");
+  if (changed) byId(id).replaceChildren(...lines.map((line) => element("li", "", line)));
+  return changed;
 }
 
 function begin() {
@@ -52,7 +54,8 @@ function show() {
     byId(id).textContent = count.toLocaleString("en");
   }
   setList("problems", frame.problems);
-  setList("events", frame.events.map(([time, what]) => `${time.toFixed(1)} s: ${what}`).reverse());
+  const events = frame.events.map(([time, what]) => `${time.toFixed(1)} s: ${what}`).reverse();
+  if (setList("events", events) && !frame.ended) controls.refresh();
   maps.forEach((map, index) => map.update(frame, frame.cells[index], performance.now()));
   drawLatency(byId("latency"), layout, frame);
 }

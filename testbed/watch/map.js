@@ -72,10 +72,10 @@ export class CellMap {
     const shares = layout.sources.flatMap((name, n) => (counts[n] ? `${name} ${Math.round((100 * counts[n]) / answered)}%` : []));
     const [segment, silence] = cell.timetable_s?.map(timeText) ?? [];
     this.caption.textContent = [
-      shares.join(", "),
-      cell.ranges_m ? `${this.links.length} in-range ${this.links.length === 1 ? "pair" : "pairs"}` : "no positions: all in range",
+      shares.join(", ") || "no answers yet",
+      cell.ranges_m ? `pairs in range: ${this.links.length}` : "no positions: all in range",
       segment && `segment ${segment}, silence ${silence}`,
-    ].filter(Boolean).join(" · ");
+    ].filter(Boolean).join("\n");
   }
 
   draw(clock, chosen) {
@@ -106,7 +106,8 @@ export class CellMap {
       const down = this.down.has(node), light = ["peer", "station", "uplink"].includes(source);
       if (node === chosen) dot(pen, INK, spot, radius + 3.5);
       dot(pen, "#fff", spot, radius + 1.5);
-      if (down) return write(pen, RED, "center", "✕", spot[0], spot[1] + 1);
+      const diagonal = (slope) => [-0.6, 0.6].map((end) => [spot[0] + end * radius, spot[1] + end * radius * slope]);
+      if (down) return stroke(pen, RED, 2.5, [diagonal(1), diagonal(-1)]);
       dot(pen, SOURCE_COLOURS[source] ?? GREY, spot, radius);
       if (radius > 4) write(pen, light ? INK : "#fff", "center", index + 1, spot[0], spot[1] + 1);
     });

@@ -44,6 +44,7 @@ class Server:
         self._live, self._scene = live, Scene(live.plan)
         self._secret = secrets.token_urlsafe(18)
         self._ended = asyncio.Event()
+        self._talks: set[asyncio.Task[web.WebSocketResponse]] = set()
         self._shown_s = 0.0
         app = web.Application()
         app.router.add_get("/{secret}/{name:.*}", self._get)
@@ -62,6 +63,8 @@ class Server:
     async def stop(self) -> None:
         """Each open page gets a last frame, and keeps showing it."""
         self._ended.set()
+        if self._talks:  # before the clean-up, which would ignore their closing handshakes
+            await asyncio.wait(self._talks, timeout=_FAREWELL_S)
         await self._runner.cleanup()
 
     async def _get(self, request: web.Request) -> web.StreamResponse:
@@ -72,7 +75,9 @@ class Server:
         if name == "socket":
             if request.headers.get("Origin") != f"http://{host}":
                 raise web.HTTPForbidden(text="Only the run's own page may connect.")
-            return await self._talk(request)
+            self._talks.add(talk := asyncio.create_task(self._talk(request)))
+            talk.add_done_callback(self._talks.discard)
+            return await talk
         if name not in _FILES:
             raise web.HTTPNotFound
         package, file, kind = _FILES[name]
@@ -88,6 +93,7 @@ class Server:
                 await self._send_frames(socket)
         finally:
             orders.cancel()
+            await asyncio.wait([orders])
         await socket.close()
         return socket
 
