@@ -1,0 +1,43 @@
+"""mall.yaml with policy hrw in sim, beside ns-2 sending only the hellos. Needs ns2.
+
+Skyhop's time is the whole command's, over the scenario's 7,000 s and its drain.
+"""
+
+import argparse
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from skyhop.testbed.api import make_plan
+
+HERE = Path(__file__).parent
+MALL = HERE.parent / "examples/scenarios/mall.yaml"
+SKYHOP = "import sys, skyhop; skyhop.run(sys.argv[1], backend='sim', out=sys.argv[2], report=False)"
+
+
+def timed(command: list[str]) -> tuple[float, str]:
+    began = time.monotonic()
+    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return time.monotonic() - began, output
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    simulated_s, rounds = make_plan(MALL).stop_s, []
+    for _ in range(parser.parse_args().rounds):
+        with tempfile.TemporaryDirectory() as out:
+            own_s, _ = timed([sys.executable, "-c", SKYHOP, str(MALL), out])
+        peer_s, output = timed(["ns", str(HERE / "peers/hellos.tcl"), str(simulated_s)])
+        rounds.append((own_s, peer_s))
+    own, peer = (statistics.median(times) * 1000 / simulated_s for times in zip(*rounds, strict=True))
+    print(f"seconds per 1,000 simulated: Skyhop {own:.2f}, ns-2 {peer:.2f}, ratio {own / peer:.2f}")
+    print("ns-2's nodes", *re.findall(r"heard \d+", output), "hellos")
+
+
+if __name__ == "__main__":
+    main()
