@@ -183,4 +183,4 @@ class Docker:
             await self.kill(ARBITER)
             await self._containers[ARBITER].order("hand_over", str(cargo.RUN_FOLDER))
         except SkyhopError as error:
-            self._setting.exited("the captures", f"were lost ({error})")
+            self._setting.exited(ARBITER, f"did not hand over its captures ({error})")

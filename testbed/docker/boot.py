@@ -16,7 +16,7 @@ from pathlib import Path
 GREETING = b"skyhop-boot-1"
 LAUNCHER_PORT = 7700
 PACKAGE = Path(__file__).parents[2]
-_PATIENCE_S = 300.0
+_PATIENCE_S = 20.0  # without a sign of the launcher
 _SIZE_BYTES = 8
 _MARSHAL_VERSION = 4  # read by every Python from 3.4 on
 
@@ -52,10 +52,12 @@ def _call(launcher: str) -> socket.socket:
     while True:
         try:
             return socket.create_connection((launcher, LAUNCHER_PORT))
+        except ConnectionRefusedError:  # it is there, and still reading its scenario
+            deadline = time.monotonic() + _PATIENCE_S
         except OSError as error:
             if time.monotonic() > deadline:
-                sys.exit(f"skyhop: cannot reach {launcher} ({error}); start the whole project")
-            time.sleep(0.5)
+                sys.exit(f"skyhop: cannot reach {launcher} ({error}); see its log")
+        time.sleep(0.5)
 
 
 def _read(size: int) -> bytes:
