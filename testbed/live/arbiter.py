@@ -12,6 +12,7 @@ from skyhop.testbed.capture.writer import Captures
 from skyhop.testbed.live.control import ARBITER, Member, State, report_gap_s
 from skyhop.testbed.live.launch import Launch
 from skyhop.testbed.live.links import Links
+from skyhop.testbed.live.throttle import Throttle
 from skyhop.testbed.live.wires import Wires
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.plan.plan import LinkEvent, Plan
@@ -33,6 +34,7 @@ class Arbiter:
         self._agenda, self._wires, self._lateness = Agenda(), Wires(plan), Lateness(plan.speed)
         self._medium = Medium(plan.channels, plan.scenario.seed, self._agenda, self._deliver)
         self._links = Links(plan, self._medium, self._wires)
+        self._throttle = Throttle(self._wires, self._medium, self._poll)
         self._by_mac = {port.mac: port for port in plan.ports}
         self._random = random.Random(plan.scenario.seed)
         self._clock: Clock | None = None
@@ -74,6 +76,7 @@ class Arbiter:
         while (now := clock.now()) < until:
             if (received := self._wires.receive()) is None:
                 agenda.run_until(now)
+                self._throttle.feed(now)
                 break
             port, frame, ancillary = received
             arrived = clock.arrival(ancillary)
@@ -85,7 +88,7 @@ class Arbiter:
     def _take(self, now: float, port: Port, frame: bytes) -> None:
         channel = port.channel
         if channel.rules:
-            return self._medium.offer(now, port, frame, len(frame))
+            return self._throttle.take(now, port, frame)
         if self._captures:
             self._captures.tap(now, now, port, frame)
         if port is not channel.broadcaster:

@@ -8,25 +8,25 @@ from collections.abc import Sequence
 
 from skyhop.clock import SO_TIMESTAMPNS, STAMP_BYTES
 from skyhop.multicast import enlarge_buffers
-from skyhop.testbed.live.steps import FIRST_PORT_INDEX, bridges
+from skyhop.testbed.live.steps import FIRST_PORT_INDEX, bridges, port_index
 from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.plan.topology import ChannelPlan, Port
 
 _EVERY_PROTOCOL = socket.htons(3)
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING, _SO_ATTACH_FILTER = 263, 6, 23, 26
-_LARGEST_FRAME_BYTES = 65_536
-_RECEIVE_BYTES = 32 << 20
+LARGEST_FRAME_BYTES = 65_536
+_RECEIVE_BYTES, _APART_BYTES = 32 << 20, 128 << 10
 
 # Classic BPF: take frames from the ports alone. Leave out IGMP, which no switch here needs.
+_LOAD_INDEX, _DROP = (0x20, 0, 0, 0xFFFFF008), (0x06, 0, 0, 0)
 _FILTER = [
-    (0x20, 0, 0, 0xFFFFF008),  # the interface's index
     (0x35, 0, 5, FIRST_PORT_INDEX),
     (0x28, 0, 0, 12),  # the EtherType
     (0x15, 0, 2, 0x0800),
     (0x30, 0, 0, 23),  # the IP protocol
     (0x15, 1, 0, 2),
-    (0x06, 0, 0, _LARGEST_FRAME_BYTES),
-    (0x06, 0, 0, 0),
+    (0x06, 0, 0, LARGEST_FRAME_BYTES),
+    _DROP,
 ]
 
 
@@ -36,15 +36,27 @@ def _packet_socket(protocol: int = 0) -> socket.socket:
     return sock
 
 
+def _attach_filter(sock: socket.socket, without: Sequence[Port]) -> None:
+    skips = [step for port in without for step in ((0x15, 0, 1, port_index(port)), _DROP)]
+    steps = [_LOAD_INDEX, *skips, *_FILTER]
+    program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    sock.setsockopt(
+        socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(steps), ctypes.addressof(program))
+    )
+
+
+def take_drop_count(sock: socket.socket) -> int:
+    """Frames that found the socket full. Reading clears the kernel's count."""
+    return int(struct.unpack("II", sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1])
+
+
 class Wires:
     """One socket serves all ports, since closing a packet socket takes the kernel some milliseconds."""
 
     def __init__(self, plan: Plan) -> None:
         self.socket = sock = _packet_socket(_EVERY_PROTOCOL)
-        program = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in _FILTER))
-        sock.setsockopt(
-            socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(_FILTER), ctypes.addressof(program))
-        )
+        self._apart: list[Port] = []
+        _attach_filter(sock, self._apart)
         sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         self._ports = {port.device: port for port in plan.ports}
@@ -60,9 +72,20 @@ class Wires:
             self._own_sockets[port] = _packet_socket()
             self._slowed.add(port.channel)
 
+    def set_apart(self, port: Port) -> socket.socket:
+        """From now on, what the port sends comes to the socket returned, and not to the common one."""
+        self._apart.append(port)
+        _attach_filter(self.socket, self._apart)
+        sock = _packet_socket()
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _APART_BYTES)
+        sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        _attach_filter(sock, [])
+        sock.bind((port.device, socket.ntohs(_EVERY_PROTOCOL)))
+        return sock
+
     def receive(self) -> tuple[Port | None, bytes, list[tuple[int, int, bytes]]] | None:
         try:
-            frame, ancillary, _, address = self.socket.recvmsg(_LARGEST_FRAME_BYTES, STAMP_BYTES)
+            frame, ancillary, _, address = self.socket.recvmsg(LARGEST_FRAME_BYTES, STAMP_BYTES)
         except BlockingIOError:
             return None
         return self._ports.get(address[0]), frame, ancillary
@@ -77,8 +100,7 @@ class Wires:
                 self._send(self._own_sockets.get(port, self.socket), frame, self._addresses[port])
 
     def unplanned_drops(self) -> int:
-        _, dropped = struct.unpack("II", self.socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
-        self._dropped += int(dropped)  # reading clears the kernel's count
+        self._dropped += take_drop_count(self.socket)
         return self._dropped
 
     def _send(self, sock: socket.socket, frame: bytes, address: tuple[str, int]) -> None:

@@ -61,9 +61,12 @@ class Channel:
         self._hearing: list[Transmission | None] = [None] * clients
         self._contenders: dict[float, list[int]] = {}
 
-    def offer(self, now: float, sender: int, frame: Any, size_bytes: int) -> None:
+    def has_room(self, sender: int, size_bytes: int) -> bool:
         limit = self.rules.broadcaster_queue_bytes if sender == self.broadcaster else QUEUE_BYTES
-        if self._queued_bytes[sender] + size_bytes > limit:
+        return self._queued_bytes[sender] + size_bytes <= limit
+
+    def offer(self, now: float, sender: int, frame: Any, size_bytes: int) -> None:
+        if not self.has_room(sender, size_bytes):
             self.drops["queue_full"] += 1
             return
         queue = self._queues[sender]

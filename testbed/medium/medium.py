@@ -39,6 +39,11 @@ class Medium:
         self.impairments[port].link = link
         self._common_delays_s.pop(port.channel, None)
 
+    def has_room(self, sender: Port) -> bool:
+        """Whether a radio port's queue would take a full frame."""
+        channel, member = self._members[sender]
+        return channel.has_room(member, 1514)
+
     def offer(self, now: float, sender: Port, frame: Any, size_bytes: int) -> None:
         """A node sends on a radio channel."""
         channel, member = self._members[sender]
