@@ -58,9 +58,8 @@ def compare() -> None:
         "cells": {"cells": 20},
     }.items():
         cpu_s, peak_mb = measure(**size)
-        print(
-            f"10 x {name:11} {cpu_s:6.1f} s {peak_mb:6.0f} MB   x{cpu_s / base_s:.1f} x{peak_mb / base_mb:.1f}"
-        )
+        growth = f"x{cpu_s / base_s:.1f} x{peak_mb / base_mb:.1f}"
+        print(f"10 x {name:11} {cpu_s:6.1f} s {peak_mb:6.0f} MB   {growth}")
 
 
 def follow(minutes: float) -> None:
@@ -69,10 +68,8 @@ def follow(minutes: float) -> None:
     with tempfile.TemporaryDirectory() as out, skyhop.Testbed(live, changes=changes, out=out) as testbed:
         for step in range(1, 11):
             testbed.wait(6 * minutes * step)
-            others = sum(map(pss_mb, descendants(os.getpid())))
-            print(
-                f"{testbed.now / 60:5.1f} min   launcher {pss_mb(os.getpid()):6.1f} MB   all others {others:6.1f} MB"
-            )
+            own, others = pss_mb(os.getpid()), sum(map(pss_mb, descendants(os.getpid())))
+            print(f"{testbed.now / 60:5.1f} min   launcher {own:6.1f} MB   all others {others:6.1f} MB")
     print(testbed.result.summary["requests"])
 
 

@@ -8,6 +8,7 @@ import importlib
 
 _PUBLIC = {
     "run": "testbed.api",
+    "sweep": "testbed.sweep",
     "Testbed": "testbed.api",
     "RunFailed": "testbed.api",
     "Result": "testbed.results.folder",

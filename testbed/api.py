@@ -27,7 +27,6 @@ ScenarioSource = str | Path | Mapping[str, Any] | Plan
 Value = TypeVar("Value")
 
 BACKENDS = ("netns", "sim", "docker")
-_EARLY_DRAIN_S = 10.0  # real seconds, for a testbed that is closed before its scenario ends
 
 
 class RunFailed(SkyhopError):
@@ -146,7 +145,7 @@ class Testbed:
         live = self._live
         try:
             if error is None:
-                self._call(live.finish(_EARLY_DRAIN_S if live.now < self._plan.stop_s else None))
+                self._call(live.finish())
         except KeyboardInterrupt as interrupt:
             error = interrupt
         finally:

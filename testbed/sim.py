@@ -47,6 +47,7 @@ class Simulation:
         self._starts: dict[Site, int] = defaultdict(int)
         self._disks: dict[tuple[Site, str], Store] = defaultdict(MemoryStore)
         self._subscribers: dict[str, list[Port]] = {}
+        self._last_sent: dict[Site, tuple[Packet, Packet, int]] = {}  # as given, as heard, and its size
         for port in plan.ports:
             self.medium.set_link(port, port.link)
         for site in plan.sites.values():
@@ -121,10 +122,11 @@ class Simulation:
 
     def _act(self, site: Site, journal: Journal, now: float, action: Action) -> None:
         if type(action) is Send:
-            datagram = encode(action.packet)
-            self.medium.offer(
-                now, site.ports[action.interface], decode(datagram), len(datagram) + HEADER_BYTES
-            )
+            sent = self._last_sent.get(site)
+            if sent is None or sent[0] is not action.packet:  # a client says the same hello again and again
+                datagram = encode(action.packet)
+                sent = self._last_sent[site] = action.packet, decode(datagram), len(datagram) + HEADER_BYTES
+            self.medium.offer(now, site.ports[action.interface], sent[1], sent[2])
         elif type(action) is Publish:
             self.agenda.at(now, self._publish, action)
         else:

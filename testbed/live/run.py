@@ -24,6 +24,7 @@ _POLL_S = 0.02
 _QUIET_S = 10.0  # a process that has not reported for this long, while others have, is hung
 _READY_S = 120.0  # without one more process becoming ready
 _BROKER_S = 30.0
+_EARLY_DRAIN_S = 10.0  # real seconds, for a testbed that is closed before its scenario ends
 
 
 class LiveRun:
@@ -80,11 +81,13 @@ class LiveRun:
         while self.failure is None and (left_s := (time_s - self.now) / self.plan.speed) > 0:
             await asyncio.sleep(min(left_s, 0.1))
 
-    async def finish(self, longest_drain_s: float | None = None) -> None:
-        """End the requests, if they have not ended, and wait for their answers. The limit is real time."""
+    async def finish(self) -> None:
+        """End the requests, if they have not ended, and wait for their answers."""
         self._stop_requests()
         drain_s = self.plan.drain_s / self.plan.speed
-        await self._until(self._drained, min(drain_s, longest_drain_s or drain_s) + self._gap_s)
+        if self.ledger.closed_early:
+            drain_s = min(drain_s, _EARLY_DRAIN_S)
+        await self._until(self._drained, drain_s + self._gap_s)
         await self._gather()
 
     async def abandon(self, reason: str) -> None:
@@ -228,7 +231,7 @@ class LiveRun:
 
     def _stop_requests(self) -> None:
         if self.now < self.ledger.stop_s:
-            self.ledger.stop_s = max(0, self.now)
+            self.ledger.stop_s, self.ledger.closed_early = max(0, self.now), True
             self.roll.tell_everyone(stop_s=self.ledger.stop_s)
 
     def _drained(self) -> bool:

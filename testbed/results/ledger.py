@@ -27,6 +27,7 @@ class Ledger:
     events: list[tuple[float, str]] = field(default_factory=list)  # those that the scenario does not list
     stopped: set[str] = field(default_factory=set)  # nodes that were killed or restarted on purpose
     problems: list[str] = field(default_factory=list)
+    closed_early: bool = False  # before the scenario's end, with a shorter drain
     failed: bool = False  # the run could not go on
     _totals: dict[str, dict[int, Mapping[str, float]]] = field(default_factory=lambda: defaultdict(dict))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from skyhop.clock import lateness_quantile_s
 from skyhop.testbed import uplink_measures
+from skyhop.testbed.analysis.model import expect
 from skyhop.testbed.plan.cell import CellPlan
 from skyhop.testbed.plan.topology import ChannelPlan
 from skyhop.testbed.plan.uplink import uplink_settings
@@ -48,6 +49,7 @@ def summarise(table: RequestTable, ledger: Ledger) -> dict[str, Any]:
         "events": [{"at_s": at_s, "what": what} for at_s, what in sorted(events + ledger.events)],
         "cells": {name: _cell(cell, table, ledger, measured_s) for name, cell in plan.cells.items()},
         "channels": {channel.name: _channel(channel, ledger, measured_s) for channel in plan.channels},
+        "model": expect(plan),
     }
     if plan.has_origin and measured_s:
         _add_uplink(summary, table, ledger)

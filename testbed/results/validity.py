@@ -22,9 +22,10 @@ def find_problems(table: RequestTable, ledger: Ledger) -> list[str]:
     stopped = [ledger.plan.sites[name].number for name in ledger.stopped if name in ledger.plan.sites]
     stranded = int(((table.source == UNSERVED) & ~np.isin(table.site, stopped)).sum())
     if stranded and not ledger.problems:
+        remedy = "let the testbed run to its end" if ledger.closed_early else "raise 'drain'"
         problems.append(
             f"{stranded} requests were still waiting when the run ended, and the latency leaves them out; "
-            "raise 'drain', or see that their items can reach them"
+            f"{remedy}, or see that their items can reach them"
         )
     return problems
 
