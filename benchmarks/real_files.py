@@ -1,0 +1,273 @@
+"""Real files on a live testbed, fetched with curl. Each part prints a line of JSON for each measurement.
+
+python benchmarks/real_files.py files [COUNT]        through satellite, station and peers, at 20% burst loss
+python benchmarks/real_files.py coding [BYTES]       one file at 10% loss, with and without repair symbols
+python benchmarks/real_files.py memory [BYTES]       each node's peak memory for one large file
+python benchmarks/real_files.py replay LOG [SECONDS] a workload, squeezed into that time
+python benchmarks/real_files.py faults [FILES] [NAME...]   how many cycles each recovery takes
+"""
+
+import contextlib
+import filecmp
+import json
+import os
+import random
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import threading
+import time
+from collections import Counter
+from pathlib import Path
+from urllib.parse import quote
+
+import skyhop
+from skyhop.catalogue import item_frame_bytes
+from skyhop.content import MemoryStore
+from skyhop.testbed.inputs.workload import read_workload
+
+BURSTS = {"loss": "20%", "burst": 4}
+UNTIL_CURRENT = """
+for file; do
+  while copy=$(mktemp -p "$0"); curl -fsS --noproxy '*' -o "$copy" "localhost:8080/items/${file##*/}"
+    ! cmp -s "$copy" "$file"
+  do sleep 0.3; done &
+done; wait
+"""
+
+
+def tell(**figures):
+    print(json.dumps({key: round(v, 3) if type(v) is float else v for key, v in figures.items()}), flush=True)
+
+
+def testbed(work, satellite, cell, **catalogue):
+    scenario = {"version": 1, "duration": "1h", "stores": "disk", "satellite": satellite}
+    scenario |= {"catalogue": {"directory": str(work / "served"), **catalogue}, "cells": {"cell": cell}}
+    return skyhop.Testbed(scenario, out=tempfile.mkdtemp(dir=work / "runs"), report=False)
+
+
+def write(path, size, seed):
+    draw = random.Random(seed)
+    with path.open("wb") as file:
+        for start in range(0, size, 1 << 20):
+            file.write(draw.randbytes(min(1 << 20, size - start)))
+
+
+def cycle_s(work, rate_bps, repair=0.0):
+    paths = [path for path in (work / "served").rglob("*") if path.is_file()]
+    entries = [MemoryStore().create("x", 1, path.read_bytes(), repair).entry for path in paths]
+    return sum(map(item_frame_bytes, entries)) * 8 / rate_bps
+
+
+def fetch(bed, work, node, names=None):
+    """Each file's (source, hops, seconds), and how many copies differ from their files."""
+    served, copies = work / "served", Path(tempfile.mkdtemp(dir=work))
+    names = names or sorted(str(path.relative_to(served)) for path in served.rglob("*") if path.is_file())
+    wanted = [(f"http://localhost:8080/items/{quote(name)}", f"{copies}/{n}") for n, name in enumerate(names)]
+    command = ["curl", "-fsS", "--noproxy", "*", "-Z", "--parallel-immediate", "--parallel-max", "100"]
+    command += ["-w", "%header{server-timing} %header{skyhop-hops} %{time_total}\n"]
+    done = bed.exec(node, command + [part for url, copy in wanted for part in (url, "-o", copy)])
+    assert done.returncode == 0, done.stderr
+    rows = [line.split() for line in done.stdout.splitlines()]
+    wrong = sum(not filecmp.cmp(copies / str(n), served / name, False) for n, name in enumerate(names))
+    shutil.rmtree(copies)
+    return [(timing.partition(";")[0], int(hops), float(took)) for timing, hops, took in rows], wrong
+
+
+def files(work, count=300):
+    """From Python's own library. The clients stand in a line, so its ends are two hops apart."""
+    library = Path(sysconfig.get_path("stdlib"))
+    found = sorted(path for path in library.glob("[!_.]*/*.*") if "site-packages" not in path.parts)
+    found = [path for path in found if path.is_file() and path.name[0] != "."]
+    for path in [path for path in found if path.stat().st_size < 400 * int(count)][: int(count) - 2]:
+        (copy := work / "served" / path.relative_to(library)).parent.mkdir(exist_ok=True)
+        shutil.copy(path, copy)
+    (work / "served/empty").touch()
+    (work / "served/日本語 & ü?.txt").write_text("日本語")
+    rate_bps = 8e6 if int(count) > 100 else 2e6
+    cell = {
+        "station": {"rate": f"{rate_bps}bit", "cache": "100%", "segment": "100ms", "silence": "100ms"},
+        "clients": {"count": 3, "policy": "hrw", "cache": "40%"},
+        "mesh": {
+            "rate": "11mbit",
+            "range": "120m",
+            "hello": "200ms",
+            "positions": [[f"{x}m", "0m"] for x in (0, 100, 200)],
+        },
+        "link": BURSTS,
+    }
+    with testbed(work, {"rate": f"{rate_bps}bit", "link": BURSTS}, cell, repair="40%") as bed:
+        bed.wait(2 + 4 * cycle_s(work, rate_bps, 0.4))
+        for node in ("cell-1", "cell-3"):
+            began = time.monotonic()
+            rows, wrong = fetch(bed, work, node)
+            ways = Counter(f"{source}/{hops}" if hops else source for source, hops, _ in rows)
+            tell(node=node, files=len(rows), wrong=wrong, ways=ways, took_s=time.monotonic() - began)
+
+
+def coding(work, size=5_000_000, repeats=5):
+    """Fetches start anywhere in the turn. The time to beat is the plain carousel's with no loss."""
+    write(work / "served/file", int(size), 0)
+    draw, best_s = random.Random(1), None
+    for repair in ("0%", "25%"):
+        with testbed(
+            work, {"rate": "10mbit"}, {"clients": {"count": 1, "gateway": 8080}}, repair=repair
+        ) as bed:
+            for loss in ("0%", "10%"):
+                bed.set_link("cell-1", "sat0", loss=loss)
+                times_s = []
+                for _ in range(int(repeats)):
+                    time.sleep(draw.random() * int(size) * 8 / 10e6)
+                    [(_, _, took_s)], wrong = fetch(bed, work, "cell-1")
+                    assert not wrong
+                    times_s.append(took_s)
+                best_s = best_s or statistics.mean(times_s)
+                ratio, worst = statistics.mean(times_s) / best_s, max(times_s) / best_s
+                tell(
+                    repair=repair, loss=loss, mean_s=statistics.mean(times_s), ratio=ratio, worst_ratio=worst
+                )
+
+
+def memory(work, size=100_000_000):
+    """The file is added under way, so the peaks before it show what the file itself costs."""
+
+    def peaks_mb():
+        status = bed.exec("cell-1", ["sh", "-c", "cat /proc/[0-9]*/status"]).stdout
+        found = re.findall(r"Name:\t(satellite|cell-\w+)\n.*?VmHWM:\s+(\d+)", status, re.DOTALL)
+        return {name: round(int(kb) / 1024) for name, kb in found}
+
+    write(work / "served/small", 50_000, 0)
+    cell = {"station": {"rate": "30mbit", "cache": "2GB"}, "clients": {"count": 1, "cache": "2GB"}}
+    with testbed(work, {"rate": "30mbit"}, cell, repair="10%", updates={"watch": True}) as bed:
+        fetch(bed, work, "cell-1")
+        before, began = peaks_mb(), time.monotonic()
+        write(work / "served/large", int(size), 1)
+        while "large" not in bed.exec("cell-1", ["curl", "-s", "--noproxy", "*", "localhost:8080"]).stdout:
+            time.sleep(1)
+        listed_s = time.monotonic() - began
+        [(_, _, took_s)], wrong = fetch(bed, work, "cell-1", ["large"])
+        tell(wrong=wrong, listed_s=listed_s, took_s=took_s, before_mb=before, peak_mb=peaks_mb())
+
+
+def replay(work, log, seconds=40):
+    log = str(Path(log).resolve())
+    speed = max(1.0, float(read_workload(log).times_s[-1])) / float(seconds)
+    cell = {
+        "station": {"rate": "8mbit", "cache": "25%", "policy": "twt"},
+        "clients": {"count": 4, "cache": "5%"},
+        "requests": {"replay": {"file": log, "speed": speed}},
+    }
+    scenario = {"version": 1, "duration": f"{float(seconds) + 0.01}s", "satellite": {"rate": "8mbit"}}
+    scenario |= {"catalogue": {"workload": log, "max_size": "8KiB"}, "cells": {"cell": cell}}
+    for backend in ("netns", "sim"):
+        summary = skyhop.run(scenario, backend=backend, out=work / backend, report=False).summary
+        mean_s, problems = summary["latency_s"]["mean"], summary["problems"]
+        tell(backend=backend, speed=speed, **summary["requests"], mean_s=mean_s, problems=problems)
+
+
+@contextlib.contextmanager
+def full(folder):
+    """Whatever room the nodes free is taken again."""
+    stop, filler = threading.Event(), folder / "filler"
+
+    def fill():
+        with contextlib.suppress(OSError), filler.open("ab", buffering=0) as file:
+            while file.write(bytes(1 << 16)):
+                pass
+
+    def keep_filling():
+        while not stop.wait(0.01):
+            fill()
+
+    fill()
+    (thread := threading.Thread(target=keep_filling)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+        filler.unlink()
+
+
+def faults(work, count=40, *chosen):
+    """From the end of each fault until a client has fetched every file, as it then is, with curl.
+
+    Satellite and station have the same cycle. The station holds half of the files, and each client a third.
+    """
+    if os.environ.get("SKYHOP_SMALL_DISK") != str(work):
+        script = 'mount -t tmpfs -o size=32m runs "$SKYHOP_SMALL_DISK/runs" && exec "$@"'
+        command = [
+            "unshare",
+            "--user",
+            "--map-root-user",
+            "--mount",
+            "sh",
+            "-c",
+            script,
+            "sh",
+            sys.executable,
+        ]
+        subprocess.run([*command, *sys.argv], env=os.environ | {"SKYHOP_SMALL_DISK": str(work)}, check=True)
+        return
+    paths = [work / f"served/{number:03}" for number in range(int(count))]
+    for path in paths:
+        write(path, 20_000, path.name)
+    cycle, earlier = cycle_s(work, 2e6), {path.read_bytes() for path in paths}
+    station = {"rate": "4mbit", "cache": "50%", "schedule": "flat", "segment": "50ms", "silence": "50ms"}
+    cell = {"station": station, "clients": {"count": 3, "policy": "hrw", "cache": "33%", "gateway": 8080}}
+
+    def restart(node):
+        bed.kill(node)
+        time.sleep(cycle / 2)
+        bed.restart(node)
+
+    def change():
+        """Every file, so that one of them is in mid-transfer on each channel."""
+        for path in paths:
+            write(path, 20_000, time.time_ns())
+            earlier.add(path.read_bytes())
+
+    with (
+        testbed(work, {"rate": "2mbit"}, cell, updates={"watch": True}) as bed,
+        contextlib.ExitStack() as stack,
+    ):
+        bed.kill("cell-3")
+        bed.wait(2 * cycle)
+        for name, fault, node in [
+            ("none", lambda: None, "cell-1"),
+            ("late-join", lambda: bed.restart("cell-3"), "cell-3"),
+            ("satellite", lambda: restart("satellite"), "cell-1"),
+            ("station", lambda: restart("cell-station"), "cell-1"),
+            ("prime", lambda: restart("cell-2"), "cell-2"),
+            ("prime-down", lambda: bed.kill("cell-2"), "cell-1"),
+            ("broker", lambda: bed.kill("broker"), "cell-1"),
+            ("changed", change, "cell-1"),
+            ("full-disk", lambda: stack.enter_context(full(work / "runs")), "cell-1"),
+        ]:
+            if chosen and name not in chosen:
+                continue
+            fault()
+            began, copies = time.monotonic(), Path(tempfile.mkdtemp(dir=work))
+            bed.exec(node, ["sh", "-c", UNTIL_CURRENT, copies, *paths], timeout=60, check=True)
+            cycles = (time.monotonic() - began) / cycle
+            wrong = sum(copy.read_bytes() not in earlier for copy in copies.iterdir())
+            tell(fault=name, cycle_s=cycle, cycles=cycles, fetches=len(list(copies.iterdir())), wrong=wrong)
+
+
+def main(part="", *arguments):
+    parts = {part.__name__: part for part in (files, coding, memory, replay, faults)}
+    if part not in parts:
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        work = Path(os.environ.get("SKYHOP_SMALL_DISK", folder))
+        for name in ("served", "runs"):
+            (work / name).mkdir(exist_ok=True)
+        parts[part](work, *arguments)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

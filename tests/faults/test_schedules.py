@@ -1,0 +1,89 @@
+"""Seeded faults in virtual time. After each, all is well again within two cycles."""
+
+import random
+import zlib
+
+import numpy as np
+import pytest
+from runs import write_files
+
+from skyhop.node import Send
+from skyhop.testbed.api import make_plan
+from skyhop.testbed.results.table import count_wrong_bytes, join_requests
+from skyhop.testbed.sim import Simulation
+from skyhop.wire import Block
+
+SIZES = [0, 900, 3000, 8000, 2000, 20_000, 1025, 5000] * 2
+CYCLE_S = 1.0  # on both channels: 80 kB, and a fifth more for headers, proofs and announcements
+NODES = ["satellite", "cell-station", "cell-1"]
+
+
+def plan(folder, seed, outages, duration_s, updates):
+    station = {"rate": "1560kbit", "cache": "60%", "schedule": "flat", "segment": "50ms", "silence": "50ms"}
+    cell = {"station": station, "clients": {"count": 3, "policy": "hrw", "cache": "40%"}}
+    catalogue = {"directory": str(write_files(folder, SIZES))} | ({"updates": {}} if updates else {})
+    events = [{"at": f"{start_s}s", "kill": node} for node, start_s, _ in outages]
+    events += [{"at": f"{end_s}s", "restart": node} for node, _, end_s in outages]
+    scenario = {"version": 1, "seed": seed, "duration": f"{duration_s}s", "stores": "disk", "events": events}
+    scenario |= {"catalogue": catalogue, "satellite": {"rate": "780kbit"}}
+    return make_plan(scenario | {"cells": {"cell": cell | {"requests": {"rate": "60/s"}}}})
+
+
+def answers(run):
+    ledger = run.run()
+    table = join_requests(ledger)
+    assert count_wrong_bytes(table, ledger) == 0
+    return table, table.issued_s + table.latency_s
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_request_is_answered_within_two_cycles_of_a_restart(tmp_path, seed):
+    """With `updates`, a restarted satellite also gives every item a new version."""
+    draw, outages = random.Random(seed), [("cell-3", 0, 2.5)]  # it joins late
+    for place, node in enumerate(draw.sample(NODES, 3), 1):
+        start_s = 1.5 + 4 * place + draw.random()
+        outages.append((node, start_s, start_s + draw.choice([0.01, draw.random()])))
+    run = Simulation(plan(tmp_path, seed, outages, 18, updates=seed % 2))
+    table, answered_s = answers(run)
+    since_s, owed = table.issued_s.copy(), np.ones(len(answered_s), bool)
+    for node, start_s, end_s in outages:
+        caught = (table.issued_s < end_s) & ~(answered_s < start_s)
+        since_s[caught & (table.issued_s > start_s - 2 * CYCLE_S)] = end_s
+        owed &= ~(caught & (table.site == run.plan.sites[node].number))  # a user's requests end with the node
+    assert owed.mean() > 0.9
+    assert (answered_s - since_s)[owed].max() < 2 * CYCLE_S
+
+
+class Changing(Simulation):
+    """A file is rewritten, at the same size, when `sender` is half way through it."""
+
+    def __init__(self, plan, sender, name, body):
+        super().__init__(plan)
+        self.changed_s, self._trigger = None, (sender, plan.items.numbers[name], 10)
+        self._change = name, body
+
+    def _act(self, site, journal, now, action):
+        super()._act(site, journal, now, action)
+        block = action.packet if type(action) is Send and type(action.packet) is Block else None
+        if (
+            block
+            and now > 2
+            and not self.changed_s
+            and (site.name, block.item, block.symbol) == self._trigger
+        ):
+            self.changed_s = now
+            self.agenda.at(now, self.lives[self.plan.sites["satellite"]].runner.node.update, *self._change)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("sender", ["satellite", "cell-station"])
+def test_a_file_changed_in_mid_transfer_is_never_mixed_and_is_current_within_two_cycles(
+    tmp_path, sender, seed
+):
+    name, made = f"file-{5 + 8 * seed}.bin", plan(tmp_path, seed, [], 8, updates=True)
+    old, new = (tmp_path / name).read_bytes(), random.Random("new").randbytes(20_000)
+    table, answered_s = answers(run := Changing(made, sender, name, new))
+    asked = table.item == made.items.numbers[name]
+    assert table.latency_s.max() < 2 * CYCLE_S
+    assert set(table.checksum[asked]) == {zlib.crc32(old), zlib.crc32(new)}
+    assert set(table.checksum[asked & (answered_s > run.changed_s + 2 * CYCLE_S)]) == {zlib.crc32(new)}
