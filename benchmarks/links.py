@@ -19,36 +19,53 @@ from concurrent.futures import ThreadPoolExecutor
 
 import skyhop
 
+CHANNEL_BPS = 11e6
 HEADER_BYTES = 42  # Ethernet, IPv4 and UDP, which rates count
+
+
+class Shell:
+    """One shell in a node for all its commands, since processes are slow to start in user-mode-linux."""
+
+    def __init__(self, testbed, node):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self.process = subprocess.Popen(testbed.command(node, ["sh"]), **pipes, text=True)
+
+    def lines(self, command):
+        print(f"{command}; echo END $?", file=self.process.stdin, flush=True)
+        while not (line := next(self.process.stdout)).startswith("END "):
+            yield line
+        if line != "END 0\n":
+            raise RuntimeError(f"'{command}' failed")
+
+    def run(self, command):
+        return "".join(self.lines(command))
 
 
 class Pair:
     """Two clients alone on a channel. The link is the far one's, so it acts one way."""
 
-    def __init__(self, testbed, cell, channel_bps, quick):
-        self.testbed, self.near, self.far = testbed, f"{cell}-1", f"{cell}-2"
-        self.address, self.channel_bps, self.quick = testbed.address(self.far), channel_bps, quick
-        self.mechanisms = set()
+    def __init__(self, testbed, cell, quick):
+        self.testbed, self.quick, self.mechanisms = testbed, quick, set()
+        nodes = f"{cell}-1", f"{cell}-2"
+        self.near, self.far = (Shell(testbed, node) for node in nodes)
+        self.target, self.address = nodes[1], testbed.address(nodes[1])
+        for shell, other in ((self.near, nodes[1]), (self.far, nodes[0])):  # or ARP would be counted too
+            address = testbed.address(other)
+            mac = bytes([2, 0, *map(int, address.split("."))]).hex(":")
+            shell.run(f"ip neighbour replace {address} lladdr {mac} dev radio0")
 
     def size(self, quick, full):
         return quick if self.quick else full
 
     def set(self, **values):
-        self.mechanisms |= set(self.testbed.set_link(self.far, **values)[0]["mechanisms"].values())
-
-    def start(self, node, command):
-        line = self.testbed.command(node, command.split())
-        return subprocess.Popen(line, stdout=subprocess.PIPE, text=True)
-
-    def run(self, node, command):
-        return self.testbed.exec(node, command.split(), check=True).stdout
+        self.mechanisms |= set(self.testbed.set_link(self.target, **values)[0]["mechanisms"].values())
 
     def pinging(self, count, options):
-        return self.start(self.near, f"ping -n -W 1 -c {count} {options} {self.address}")
+        return self.near.lines(f"ping -n -c {count} {options} {self.address}")
 
     def ping(self, count, options="-i 0.005"):
         """The number and the round-trip milliseconds of each reply."""
-        found = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", self.pinging(count, options).communicate()[0])
+        found = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", "".join(self.pinging(count, options)))
         return [(int(number), float(time_ms)) for number, time_ms in found]
 
     def round_trips_ms(self, count):
@@ -56,18 +73,20 @@ class Pair:
 
     def frames(self):
         """Sent by the near node, and received by the far one."""
-        near, far = (json.loads(self.run(n, "ip -j -s link show radio0"))[0] for n in (self.near, self.far))
+        near, far = (json.loads(shell.run("ip -j -s link show radio0"))[0] for shell in (self.near, self.far))
         return near["stats64"]["tx"]["packets"], far["stats64"]["rx"]["packets"]
 
     def iperf(self, frame_bps, seconds, payload_bytes):
         """The rate of frames that the server saw, in the middle of a UDP stream."""
         payload_share = payload_bytes / (payload_bytes + HEADER_BYTES)
-        server = self.start(self.far, "iperf3 --server --one-off --json --interval 0.25")
-        while not self.run(self.far, "ss -Hltn sport = 5201"):
-            assert server.poll() is None, server.stdout.read()
+        server = self.far.lines(
+            "iperf3 --server --one-off --json --interval 0.25 & "
+            "until ss -Hltn | grep :5201; do sleep 0.05; done; wait $!"
+        )
+        next(server)
         options = f"-u -b {frame_bps * payload_share:.0f} -l {payload_bytes} -t {seconds}"
-        self.run(self.near, f"iperf3 -c {self.address} {options}")
-        sums = [each["sum"] for each in json.loads(server.communicate()[0])["intervals"]]
+        self.near.run(f"iperf3 -c {self.address} {options}")
+        sums = [each["sum"] for each in json.loads("".join(server))["intervals"]]
         flowing = [each for each in sums if each["bytes"]][1:-1]
         return sum(e["bytes"] for e in flowing) * 8 / sum(e["seconds"] for e in flowing) / payload_share
 
@@ -99,7 +118,7 @@ def jitter(pair):
 def loss(pair):
     for share, count in pair.size([(0.2, 500)], [(0.2, 5000), (0.01, 50_000), (0.0001, 300_000)]):
         pair.set(loss=f"{share:%}")
-        output = pair.pinging(count, "-q -f -l 16 -s 16").communicate()[0]
+        output = "".join(pair.pinging(count, "-q -f -l 16 -s 16"))
         received = int(re.search(r"(\d+) received", output)[1])
         yield binomial(f"loss {share * 100:g}%: lost of {count}", share, count, count - received)
 
@@ -125,7 +144,7 @@ def corrupt(pair):
     """The far node's kernel counts the damage. Under 4% of a frame is header that this count misses."""
 
     def bad_checksums():
-        return json.loads(pair.run(pair.far, "nstat -jasz IcmpInCsumErrors"))["kernel"]["IcmpInCsumErrors"]
+        return json.loads(pair.far.run("nstat -jasz IcmpInCsumErrors"))["kernel"]["IcmpInCsumErrors"]
 
     before = bad_checksums()
     pair.set(corrupt="20%")
@@ -147,39 +166,34 @@ def rate(pair):
 
 
 def long_delay(pair):
-    """Each second holds 1,500 frames, which is more than netem's default limit."""
+    """Each second holds 1,200 frames, which is more than netem's default limit."""
     pair.set(delay="1s")
-    before, frame_bytes = pair.frames(), round(pair.channel_bps / 8 / 1500)
-    carried_bps = pair.iperf(pair.channel_bps, pair.size(2, 10), frame_bytes - HEADER_BYTES)
+    before, frame_bytes = pair.frames(), round(CHANNEL_BPS / 8 / 1200)
+    carried_bps = pair.iperf(CHANNEL_BPS, pair.size(2, 10), frame_bytes - HEADER_BYTES)
     pair.ping(1, "-W 5")  # it comes out behind everything else
     sent, received = (now - then for now, then in zip(pair.frames(), before, strict=True))
-    yield figure("delay 1s at full rate: share of the channel", 1, carried_bps / pair.channel_bps, 0.03)
+    yield figure("delay 1s at full rate: share of the channel", 1, carried_bps / CHANNEL_BPS, 0.03)
     yield figure(f"delay 1s at full rate: lost of {sent}", 0, sent - received, 0)
 
 
 def live_change(pair):
     """Frames are in the delay, and in the rate's queue, at each change."""
     pair.set(delay="300ms", rate="500kbit")
-    ping = pair.pinging(count := pair.size(150, 1000), "-i 0.01 -s 700 -W 5")
-    ping.stdout.readline(), ping.stdout.readline()
-    changes = itertools.cycle(
-        [{"delay": "200ms", "rate": "400kbit"}, {"delay": "300ms", "rate": "unlimited"}]
-    )
-    made, replies = 0, 1
-    for line in ping.stdout:
+    steps = itertools.cycle([{"delay": "200ms", "rate": "400kbit"}, {"delay": "300ms", "rate": "unlimited"}])
+    count, made, replies = pair.size(100, 1000), 0, 0
+    for line in pair.pinging(count, "-i 0.02 -s 1400"):
         replies += "time=" in line
-        if "time=" in line and replies % 30 == 0:
-            pair.set(**next(changes))
+        if "time=" in line and replies % 30 == 1:
+            pair.set(**next(steps))
             made += 1
-    ping.wait()
     yield figure(f"{made} live changes: lost of {count}", 0, count - replies, 0)
 
 
 def own_tc(pair):
     """The user's own qdisc, on what the near node sends."""
-    pair.run(pair.near, "tc qdisc add dev radio0 root tbf rate 1mbit burst 4000 latency 100ms")
+    pair.near.run("tc qdisc add dev radio0 root tbf rate 1mbit burst 4000 latency 100ms")
     measured_bps = pair.iperf(2e6, pair.size(2, 10), 1400)
-    pair.run(pair.near, "tc qdisc del dev radio0 root")
+    pair.near.run("tc qdisc del dev radio0 root")
     pair.mechanisms.add("own tbf")
     yield figure("tc in a node, 1mbit: Mbit/s", 1, measured_bps / 1e6, 0.03)
 
@@ -200,35 +214,34 @@ EXPERIMENTS = [
 
 
 def measure(names, quick, out):
-    cells, channel_bps = "abc" if quick else "a", 11e6
+    cells = "abc" if quick else "a"
+    cell = {"clients": {"count": 2}, "mesh": {"rate": f"{CHANNEL_BPS:.0f}bit"}}
     scenario = {
         "version": 1,
         "duration": "1h",
         "catalogue": {"items": 1, "size": "1000B"},
         "satellite": {"rate": "20kbit"},
-        "cells": {
-            cell: {"clients": {"count": 2}, "mesh": {"rate": f"{channel_bps:.0f}bit"}} for cell in cells
-        },
+        "cells": dict.fromkeys(cells, cell),
     }
     with skyhop.Testbed(scenario, out=out, report=False) as testbed, ThreadPoolExecutor(len(cells)) as pool:
-        free = queue.Queue()
-        for cell in cells:
-            free.put(cell)
+        pairs, free = [Pair(testbed, name, quick) for name in cells], queue.Queue()
+        for pair in pairs:
+            free.put(pair)
 
         def run(experiment):
-            pair = Pair(testbed, cell := free.get(), channel_bps, quick)
+            pair = free.get()
             try:
-                for node, other in itertools.permutations([pair.near, pair.far]):  # ARP would be counted too
-                    address = testbed.address(other)
-                    mac = bytes([2, 0, *map(int, address.split("."))]).hex(":")
-                    pair.run(node, f"ip neighbour replace {address} lladdr {mac} dev radio0")
                 return [row | {"by": sorted(pair.mechanisms)} for row in experiment(pair)]
             finally:
-                testbed.reset_link(pair.far)
-                free.put(cell)
+                testbed.reset_link(pair.target)
+                pair.mechanisms.clear()
+                free.put(pair)
 
         chosen = [each for each in EXPERIMENTS if each.__name__ in names or not names]
-        return dict(zip((each.__name__ for each in chosen), pool.map(run, chosen), strict=True))
+        results = dict(zip((each.__name__ for each in chosen), pool.map(run, chosen), strict=True))
+        for pair in pairs:
+            pair.near.process.communicate(), pair.far.process.communicate()
+    return results
 
 
 if __name__ == "__main__":
@@ -237,6 +250,8 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
+    if unknown := set(arguments.names) - {each.__name__ for each in EXPERIMENTS}:
+        parser.error(f"there is no experiment {unknown.pop()!r}; --help lists them")
     with tempfile.TemporaryDirectory() as folder:
         results = measure(arguments.names, arguments.quick, folder)
     if arguments.json:
