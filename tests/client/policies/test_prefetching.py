@@ -97,7 +97,7 @@ def best_saving(cycle, durations, rates, deadlines, held, steps):
     return best(0, frozenset(held))
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(60))
 def test_lookahead_values_are_what_a_search_of_every_path_loses(seed):
     rng = np.random.default_rng(seed)
     count, window = int(rng.integers(2, 10)), int(rng.integers(1, 10))

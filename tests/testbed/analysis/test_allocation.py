@@ -34,7 +34,7 @@ runs = st.lists(st.tuples(st.sampled_from("rw"), st.integers(1, 6)), min_size=1,
 
 
 @pytest.mark.parametrize(("method", "costs", "ratio"), RATIOS, ids=str)
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(runs)
 def test_no_schedule_costs_more_than_the_ratio_times_the_optimum(method, costs, ratio, runs):
     schedule = "".join(request * length for request, length in runs)

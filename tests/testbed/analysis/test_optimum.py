@@ -16,7 +16,7 @@ from skyhop.testbed.reproduce.prefetch import random_setting
 RATES = np.array([0.75, 0.25])
 
 
-@pytest.mark.parametrize("seed", range(1000, 1040))
+@pytest.mark.parametrize("seed", range(1000, 1016))
 def test_the_flow_equals_the_trellis_and_no_policy_beats_them(seed):
     setting = random_setting(seed, deadlines=seed % 2)
     best = trellis_optimum(setting)

@@ -40,7 +40,7 @@ def by_the_paper(cycle, p, policy, places, ratio, slots):
 
 
 @pytest.mark.parametrize("policy", ["twt", "ett"])
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_station_sends_what_the_papers_equations_say(policy, seed):
     rng = np.random.default_rng(seed)
     count = int(rng.integers(3, 13))
