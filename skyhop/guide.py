@@ -12,9 +12,10 @@ import numpy as np
 
 from skyhop.arrays import Floats, Ints
 from skyhop.catalogue import Catalogue
+from skyhop.content import BLOCK_BYTES
 from skyhop.listings import Joiner, Subject
 from skyhop.timetable import NO_BROADCAST, Timetable
-from skyhop.wire import MAX_FRAME_BYTES, Beacon, Block, Listing
+from skyhop.wire import BLOCK_OVERHEAD_BYTES, MAX_FRAME_BYTES, Beacon, Block, Listing
 
 _UNLISTED_LAPS = 4  # an item that the programme does not name is taken to be this far off
 _SHORTEST = 1e-6  # of a believable pace or segment
@@ -117,16 +118,16 @@ class Guide:
         margin = margin_s / self._unit_s + (2 if self._beacon.by_blocks else 2 * MAX_FRAME_BYTES)
         reach = self._pace if self._beacon.by_blocks else math.inf  # whole segments of blocks are exact
 
-        def widened(position: float, sign: int) -> float:
-            return position + sign * (margin + _DRIFT * min(reach, abs(position - self._anchor)))
+        def widened(position: float, drift: float) -> float:
+            return position + math.copysign(margin, drift) + drift * min(reach, abs(position - self._anchor))
 
-        lap, rest = divmod(widened(self._anchor + self._sent_by(now), -1), self._lap)
+        lap, rest = divmod(widened(self._anchor + self._sent_by(now), -_DRIFT), self._lap)
         first = int(self._starts.searchsorted(rest, "right")) - 1
         for start, item in self._turns(int(lap), first, count):
             end = start + self._units.item(item)
-            if wants(max(now, self._time(start)), item) and self._time(widened(end, 1)) > now:
+            if wants(max(now, self._time(start)), item) and self._time(widened(end, _DRIFT)) > now:
                 break
-        return self._time(widened(start, -1)), self._time(widened(end, 1))
+        return self._time(widened(start, -self._haste)), self._time(widened(end, _DRIFT))
 
     def item_at(self, turn: int) -> int:
         """The item that the programme names for a turn. Needs `ready`."""
@@ -135,8 +136,9 @@ class Guide:
     def slip_s(self, now: float, turn: int, symbol: int) -> float:
         """By how much airtime the latest beacon mistimed a block, beyond the usual drift. Needs `ready`."""
         sent = self._sent_by(now)
-        slip = abs(self._position(turn, symbol) - self._anchor - sent) - _DRIFT * min(sent, self._pace)
-        return min(max(0, slip), self._lap) * self._unit_s
+        due = self._position(turn, symbol) - self._anchor
+        usual = (self._haste if due > sent else _DRIFT) * min(abs(due), self._pace)
+        return min(max(0, abs(due - sent) - usual), self._lap) * self._unit_s
 
     def durations(self) -> Floats:
         """How long each item is on the air, silences not counted. Do not change the array."""
@@ -163,6 +165,12 @@ class Guide:
         self._items = items
         self._units = (catalogue.symbols if self._beacon.by_blocks else catalogue.frame_bytes).astype(float)
         self._spans = self._units - 0.5 / catalogue.frame_bytes  # so that an end stays in its segment
+        self._haste = _DRIFT  # the drift to the early side
+        if self._beacon.by_blocks:  # a segment has time for full blocks, and short ones pass sooner
+            frames = catalogue.frame_bytes / catalogue.symbols
+            self._haste += 1 - float(frames.min()) / max(
+                float(frames.max()), BLOCK_BYTES + BLOCK_OVERHEAD_BYTES
+            )
         ends = self._units[items].cumsum()
         self._starts, self._lap = ends - self._units[items], float(ends[-1])
         counts = np.bincount(items, minlength=total)
@@ -181,7 +189,7 @@ class Guide:
         lap, turn = divmod(turn - self._first_turn, len(self._starts))
         item = self._items.item(turn)
         done = min(1.0, symbol / self._catalogue.symbols.item(item))
-        return lap * self._lap + self._starts.item(turn) + done * self._units.item(item)
+        return float(lap * self._lap + self._starts.item(turn) + done * self._units.item(item))
 
     def _drop_anchor(self) -> None:
         assert self._beacon is not None
@@ -211,7 +219,8 @@ class Guide:
     def _next_positions(self, now: float, items: Ints | int) -> Floats:
         lap, turn = self._next_turn(now)
         found = self._keys.searchsorted(items * (2 * len(self._starts)) + turn)
-        return self._key_positions[found] + lap * self._lap
+        positions: Floats = self._key_positions[found] + lap * self._lap
+        return positions
 
     def _turns(self, lap: int, first: int, count: int) -> Iterator[tuple[float, int]]:
         """Positions and items, from a turn on."""

@@ -11,6 +11,7 @@ from skyhop.client.policy import ClientPolicy, Surroundings
 from skyhop.errors import InputError
 
 _STEPS_PER_CYCLE = 50
+_LONGEST_STEP_S = 30.0  # neighbours move, and the cycle may rest on a false beacon
 
 
 class Coop(ClientPolicy):
@@ -25,7 +26,7 @@ class Coop(ClientPolicy):
     uses_popularity = True
     call_hops = 4
 
-    def __init__(self, around: Surroundings, discount: float = 0.3) -> None:
+    def __init__(self, around: Surroundings, discount: float = 0.1) -> None:
         if not 0 < discount <= 1:
             raise InputError(f"coop: discount is {discount!r}; give a number above 0, up to 1")
         super().__init__(around)
@@ -50,7 +51,7 @@ class Coop(ClientPolicy):
 
     def _revalue(self, now: float) -> None:
         around, items = self.around, self._items
-        step_s = len(items) / float(around.frequencies().sum()) / _STEPS_PER_CYCLE
+        step_s = min(_LONGEST_STEP_S, len(items) / float(around.frequencies().sum()) / _STEPS_PER_CYCLE)
         self._from, self._until = now, now + step_s
         saved = saving(step_s + time_left_s(around, self._until, items), step_s, around.deadlines)
         ranks = around.ranks()

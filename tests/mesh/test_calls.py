@@ -1,0 +1,74 @@
+import pytest
+from mesh_rig import Rig, ranked
+
+from skyhop.mesh import hrw
+from skyhop.wire import Call, Hello, Offer, Query, Reply
+
+ITEM = 7
+
+
+def downhill(count, call_hops=4):
+    """A chain whose first node is its own prime for ITEM, so that its HRW walk finds nothing."""
+    names, rig = ranked(ITEM, count)[::-1], Rig()
+    rig.add(*names, call_hops=call_hops)
+    rig.chain(*names)
+    rig.run(5)
+    return rig, names
+
+
+@pytest.mark.parametrize(("distance", "answer"), [(1, ("peer", 1)), (4, ("peer", 4)), (5, None)])
+def test_a_call_finds_a_holder_within_its_hops(distance, answer):
+    rig, names = downhill(6)
+    rig.give(names[distance], ITEM)
+    assert rig.answer(rig.ask(names[0], ITEM)) == answer
+
+
+def test_each_node_repeats_a_call_once_and_only_one_holder_sends_the_item():
+    rig, (asker, left, right, *holders) = downhill(5)
+    rig.links.clear()
+    rig.chain(asker, left, holders[0], holders[1], right, asker)
+    rig.chain(left, right)
+    rig.run(5)
+    for holder in holders:
+        rig.give(holder, ITEM)
+    assert rig.answer(rig.ask(asker, ITEM)) == ("peer", 2)
+    assert [len(rig.packets(kind)) for kind in (Call, Offer, Reply)] == [3, 4, 2]
+
+
+def test_a_waiting_request_is_met_by_a_holder_that_arrives_later():
+    rig, names = downhill(3)
+    rig.links -= {(names[1], names[2]), (names[2], names[1])}
+    rig.give(names[2], ITEM)
+    request = rig.ask(names[0], ITEM, 30)
+    assert rig.answer(request) is None
+    rig.chain(names[1], names[2])
+    rig.run(15)
+    assert rig.answer(request) == ("peer", 2)
+    calls = len(rig.packets(Call))
+    rig.run(30)
+    assert len(rig.packets(Call)) == calls
+
+
+def test_calls_that_bring_nothing_cost_no_more_than_the_hellos():
+    names, rig = ranked(ITEM, 6), Rig()
+    rig.add(*names, call_hops=4)
+    rig.links = {(a, b) for a in names for b in names}
+    rig.run(5)
+    for _ in range(300):
+        rig.ask(names[-1], ITEM, 0.3)
+    assert 20 < len(rig.packets(Call)) < len(rig.packets(Hello, names[-1])) + 100
+
+
+def test_calls_from_strangers_and_offers_that_nobody_called_for_are_ignored():
+    rig, (first, second) = downhill(2)
+    rig.give(first, ITEM)
+    rig.hear(rig.now, first, Call(99, 99, 0, 3, (ITEM,)))
+    rig.hear(rig.now, second, Offer(hrw.key(first), hrw.key(second), hrw.key(second), 0, (ITEM, 10**6)))
+    assert not rig.packets(Offer) + rig.packets(Call) + rig.packets(Query)
+
+
+def test_a_forged_call_goes_no_further_than_the_hearers_own_limit():
+    rig, names = downhill(8, call_hops=2)
+    rig.hear(rig.now, names[1], Call(hrw.key(names[0]), 99, 0, 200, (10**6,)))
+    rig.run(1)
+    assert not rig.packets(Call, names[3]) and rig.packets(Call, names[2])
