@@ -11,13 +11,11 @@ import numpy as np
 
 from skyhop.arrays import Floats, Ints
 from skyhop.client.uplink.settings import UplinkSettings
+from skyhop.testbed.results.statistics import BATCHES, student_t95
 from skyhop.uplink.costs import OVERHEAD, PAID
 
 Logged = tuple[float, str, str, Sequence[Any]]  # a note: time, node, kind, values
 Answer = tuple[float, str, str, int, str]  # time, node, item name, version, source
-
-_BATCHES = 20
-_T_95 = 2.093  # Student's t with 19 degrees of freedom
 
 
 class Staleness(NamedTuple):
@@ -77,8 +75,8 @@ def _staleness(histories: Mapping[str, _History], answers: Sequence[Answer]) -> 
 class _Bill:
     """Sums by batch, and totals."""
 
-    cost: Floats = field(default_factory=lambda: np.zeros(_BATCHES))
-    operations: Floats = field(default_factory=lambda: np.zeros(_BATCHES))
+    cost: Floats = field(default_factory=lambda: np.zeros(BATCHES))
+    operations: Floats = field(default_factory=lambda: np.zeros(BATCHES))
     totals: Counter[str] = field(default_factory=Counter)
     messages: Counter[str] = field(default_factory=Counter)
     overhead_cost: float = 0.0
@@ -93,7 +91,7 @@ class _Bill:
         self.stale_cost += other.stale_cost
 
     def summary(self, duration_s: float) -> dict[str, Any]:
-        operations, spread = float(self.operations.sum()), _T_95 * math.sqrt(_BATCHES)
+        operations, spread = float(self.operations.sum()), student_t95(BATCHES - 1) * math.sqrt(BATCHES)
         total = float(self.cost.sum())
         residuals = self.cost - self.operations * (total / (operations or 1))
 
@@ -130,7 +128,7 @@ def cost(
     A client's operations are its own reads and all the origin's writes. An interval is the half-width
     at 95%, from the means of 20 batches of equal time.
     """
-    edges = np.linspace(start_s, end_s, _BATCHES + 1)
+    edges = np.linspace(start_s, end_s, BATCHES + 1)
     histories = _writes(notes)
     writes = np.histogram(np.concatenate([[], *(h.times[1:] for h in histories.values())]), edges)[0]
     answers = [answer for answer in answers if start_s <= answer[0] <= end_s and answer[1] in clients]

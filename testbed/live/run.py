@@ -195,7 +195,7 @@ class LiveRun:
             await asyncio.sleep(1)
             heard = {each.name: each.heard_at for each in self.roll.living() if each.heard_at}
             latest = max(heard.values(), default=0)
-            if time.monotonic() - latest > _BROKER_S:
+            if time.monotonic() - latest > _BROKER_S + self._gap_s:
                 self._fail("nothing has reported for a long time; the broker or the host has stalled")
             for name, heard_at in heard.items():
                 if latest - heard_at > _QUIET_S + 2 * self._gap_s:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skyhop.arrays import Floats
 
-_BATCHES = 20
+BATCHES = 20
 _Z = 1.959964
 _FEW = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776, 5: 2.571}
 
@@ -32,5 +32,5 @@ def interval_of_mean(values: Floats) -> float | None:
 
 def batch_means_interval(values: Floats) -> float | None:
     """For values in time order. Requests that wait for one broadcast are alike, so batches stand in."""
-    batches = np.array_split(values, min(_BATCHES, len(values))) if len(values) else []
+    batches = np.array_split(values, min(BATCHES, len(values))) if len(values) else []
     return interval_of_mean(np.array([batch.mean() for batch in batches]))
