@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib.util
+import logging
 import math
 import subprocess
 import sys
@@ -66,7 +67,10 @@ def _finish(folder: Path, ledger: Ledger, report: bool) -> Result:
     if report and importlib.util.find_spec("matplotlib"):
         from skyhop.testbed.report import write_report
 
-        write_report([folder])
+        try:
+            write_report([folder])
+        except SkyhopError as error:  # the figures stand without it
+            logging.getLogger(__name__).warning("no report was written: %s", error)
     return result
 
 

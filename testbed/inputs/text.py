@@ -89,7 +89,7 @@ def _decoded(path: Path, encoding: str | None, limit_bytes: int) -> Iterator[str
                 line += _LINE_END.sub("\n", before).count("\n")
             raise InputError(
                 f"{path}, line {line}: not {encoding.upper()} text, and a code page cannot be told from its "
-                "bytes; save the file as UTF-8 (a data file may instead take the `encoding` option, e.g. cp1252)"
+                "bytes; save the file as UTF-8 or, for a data file, give the `encoding` option, e.g. cp1252"
             ) from None
         # A line end may straddle two chunks.
         cut = max(len(text.rstrip("\r")), len(text) - 2) if chunk else len(text)

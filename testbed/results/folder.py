@@ -147,7 +147,10 @@ def _write_requests(path: Path, table: RequestTable, ledger: Ledger) -> None:
         columns |= {"version": table.version, "stale_versions": 0 * table.hops, "stale_s": 0 * table.issued_s}
         columns["stale_versions"][table.served], columns["stale_s"][table.served] = stale
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
+        bare_return = any("\r" in name for name in plan.items.names)  # which csv would leave unquoted
+        writer = csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_ALL if bare_return else csv.QUOTE_MINIMAL
+        )
         writer.writerow(columns)
         for first in range(0, len(table.site), _ROWS_AT_ONCE):
             cells = [_cells(column[first : first + _ROWS_AT_ONCE]) for column in columns.values()]

@@ -28,13 +28,13 @@ def test_the_summary_says_what_the_rows_say(tmp_path):
 
 
 def test_names_stay_text_in_a_spreadsheet_and_come_back_as_given(tmp_path):
-    names = ["=1+1", "'quoted", 'a,"b"', "-\N{SNOWMAN}"]
+    names = ["=1+1", "'quoted", 'a,"b"', "-\N{SNOWMAN}", "Icon\r", "a\nb"]
     (tmp_path / "files").mkdir()
     for name in names:
         (tmp_path / "files" / name).write_text(name)
     changes = {"catalogue": {"directory": str(tmp_path / "files")}, "cells": {"@a/#": TINY["cells"]["north"]}}
     result = simulate(TINY, tmp_path / "out", changes)
-    with (result.folder / "requests.csv").open(encoding="utf-8") as file:
+    with (result.folder / "requests.csv").open(encoding="utf-8", newline="") as file:
         assert not [cell for row in csv.reader(file) for cell in row if cell[0] in "=+-@"]
     assert {row["item"] for row in result.requests()} == set(names)
     assert {row["node"] for row in result.requests()} == {"@a/#-1", "@a/#-2"}
