@@ -44,9 +44,7 @@ class Docker:
     def __init__(self, setting: Setting) -> None:
         self._setting, self._plan = setting, setting.plan
         self._hosts = network.host_names(setting.plan)
-        self._provider: Provider = (
-            Services() if os.environ.get(IN_PROJECT) else Engine(setting.run, setting.folder)
-        )
+        self._provider: Provider = Services() if os.environ.get(IN_PROJECT) else Engine(setting)
         access = setting.outside_broker or Broker(BROKER, MQTT_PORT, "skyhop", secrets.token_urlsafe())
         self._broker = dataclasses.replace(access, host=BROKER, port=MQTT_PORT)
         self._inputs = cargo.Inputs(cargo.WORK / "input")

@@ -16,7 +16,7 @@ from pathlib import Path
 GREETING = b"skyhop-boot-1"
 LAUNCHER_PORT = 7700
 PACKAGE = Path(__file__).parents[2]
-_PATIENCE_S = 20.0  # without a sign of the launcher
+_TO_APPEAR_S, _TO_RETURN_S = 300.0, 10.0  # for the launcher, which starts last
 _SIZE_BYTES = 8
 _MARSHAL_VERSION = 4  # read by every Python from 3.4 on
 
@@ -48,12 +48,12 @@ def write_source(files: dict[str, bytes], package: Path) -> None:
 
 
 def _call(launcher: str) -> socket.socket:
-    deadline = time.monotonic() + _PATIENCE_S
+    deadline = time.monotonic() + _TO_APPEAR_S
     while True:
         try:
             return socket.create_connection((launcher, LAUNCHER_PORT))
         except ConnectionRefusedError:  # it is there, and still reading its scenario
-            deadline = time.monotonic() + _PATIENCE_S
+            deadline = time.monotonic() + _TO_RETURN_S
         except OSError as error:
             if time.monotonic() > deadline:
                 sys.exit(f"skyhop: cannot reach {launcher} ({error}); see its log")

@@ -18,7 +18,7 @@ from skyhop.testbed.docker import network
 from skyhop.testbed.docker.boot import GREETING
 from skyhop.testbed.docker.container import Berth, last_words
 from skyhop.testbed.docker.janitor import RUN_LABEL
-from skyhop.testbed.live.backend import BROKER
+from skyhop.testbed.live.backend import BROKER, Setting
 from skyhop.testbed.results.folder import log_path
 
 _AT_ONCE = 8  # more only lengthen the engine's queue
@@ -44,9 +44,9 @@ def _module_command(name: str) -> list[str]:
 
 
 class Engine:
-    def __init__(self, run: str, folder: Path) -> None:
-        self._run, self._folder = run, folder
-        self._network = f"skyhop-{run}"
+    def __init__(self, setting: Setting) -> None:
+        self._plan, self._run, self._folder = setting.plan, setting.run, setting.folder
+        self._network = f"skyhop-{setting.run}"
         self._starting = asyncio.Semaphore(_AT_ONCE)
         self._clients: list[asyncio.subprocess.Process] = []
         self._janitor: asyncio.subprocess.Process | None = None
@@ -144,6 +144,7 @@ class Engine:
             *(f"--label={RUN_LABEL}={self._run}", f"--label={network.NODE_LABEL}={name}"),
             *(f"--network={self._network}", f"--network-alias={host}", f"--dns={network.NO_DNS}"),
             *(f"--sysctl={key}={value}" for key, value in sysctls.items()),
+            f"--cpu-shares={network.cpu_shares(self._plan, name) or 0}",
             "--cap-drop=ALL",
             *(f"--cap-add={capability}" for capability in network.CAPABILITIES if name != BROKER),
             *("--entrypoint=", "--", image_name(), *network.BOOT_COMMAND),

@@ -27,6 +27,7 @@ BRIDGE_OPTIONS = {
 }
 _TUNNEL = "mtu 1500 type vxlan dstport 4789 nolearning noudpcsum"
 _LONGEST_NAME = 32
+_URGENT_SHARES = 16 * 1024
 
 
 def host_names(plan: Plan) -> dict[str, str]:
@@ -37,6 +38,11 @@ def host_names(plan: Plan) -> dict[str, str]:
         plain = plain if plain[:1].isalpha() else f"node-{plain}".rstrip("-")
         names[name] = name if name == plain else f"{plain}--{site.number}"  # no plain name has two dashes
     return names
+
+
+def cpu_shares(plan: Plan, name: str) -> int | None:
+    """A late arbiter or broadcaster delays everyone, a late client only itself."""
+    return None if name in plan.sites and plan.sites[name].role == "client" else _URGENT_SHARES
 
 
 def _tunnel(port: Port, host: str) -> str:

@@ -24,7 +24,7 @@ _TEMPLATE = """\
 x-member: &member
   image: &image ${{SKYHOP_IMAGE:-skyhop}}
   command: {boot}
-  depends_on: [launcher]
+  depends_on: [broker]
   cap_drop: [ALL]
   cap_add: {capabilities}
   dns: {dns}
@@ -37,12 +37,13 @@ networks:
 
 services:
   launcher:
-    image: *image{build}
+    image: *image
     command: {command}
     environment: {{PYTHONDONTWRITEBYTECODE: '1'}}
     volumes: {volumes}
     dns: {dns}
     stop_grace_period: 1m
+    depends_on: {members}
 """
 
 
@@ -56,26 +57,27 @@ def _flow(value: object) -> str:
 
 def compose_text(plan: Plan, arguments: Sequence[str], source: str, build: bool = False) -> str:
     """The launcher runs `skyhop ARGUMENTS` from the folder `source`. A checkout can also `build`."""
+    hosts = network.host_names(plan)
+    command = ["python", "-P", "-m", "skyhop.testbed.docker.launcher", *arguments, "--backend=docker"]
     text = _TEMPLATE.format(
         boot=_flow([*network.BOOT_COMMAND, "launcher"]),
         capabilities=_flow(network.CAPABILITIES),
         dns=network.NO_DNS,
         sysctls=_flow(network.SYSCTLS),
         options=_flow(network.BRIDGE_OPTIONS),
-        build=f"\n    build: {_flow({'context': source, 'dockerfile': 'docker/Dockerfile'})}"
-        if build
-        else "",
-        command=_flow(
-            ["python", "-P", "-m", "skyhop.testbed.docker.launcher", *arguments, "--backend=docker"]
-        ),
+        command=_flow(command),
         volumes=_flow([f".:{PROJECT}", f"{source}:/opt/skyhop:ro"]),
+        members=_flow(list(hosts.values())),  # so that Ctrl-C stops the launcher first, and it can gather
     )
-    for name, host in network.host_names(plan).items():
+    for name, host in hosts.items():
         keys: dict[str, object] = {"hostname": host}
         if name != host:
             keys["labels"] = {network.NODE_LABEL: name}
-        if name == BROKER:
-            keys["cap_add"] = []
+        if shares := network.cpu_shares(plan, name):
+            keys["cpu_shares"] = shares
+        if name == BROKER:  # all others depend on it, so its image is built before they look for theirs
+            keys |= {"cap_add": [], "depends_on": []}
+            keys |= {"build": {"context": source, "dockerfile": "docker/Dockerfile"}} if build else {}
         text += f"  {host}: {{<<: *member, {_flow(keys)[1:]}\n"
     return text
 

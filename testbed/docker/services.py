@@ -15,14 +15,13 @@ _CALL_S = 120.0  # without one more container calling
 
 
 class Services:
-    def __init__(self, address: str = "0.0.0.0", port: int = LAUNCHER_PORT) -> None:
-        self._address, self._port = address, port
+    def __init__(self) -> None:
         self._calls: dict[str, asyncio.Queue[Ends]] = collections.defaultdict(asyncio.Queue)
         self._count = 0
         self._server: asyncio.AbstractServer | None = None
 
     async def open(self) -> None:
-        self._server = await asyncio.start_server(self._called, self._address, self._port, backlog=4096)
+        self._server = await asyncio.start_server(self._called, "0.0.0.0", LAUNCHER_PORT, backlog=4096)
 
     async def berth(self, name: str, host: str) -> Berth:
         async def ending() -> str:
