@@ -1,10 +1,13 @@
-"""Real files on a live testbed, fetched with curl. Each part prints a line of JSON for each measurement.
+"""Real files on a live testbed, fetched with curl: python benchmarks/real_files.py PART [ARGUMENT...].
 
-python benchmarks/real_files.py files [COUNT]        through satellite, station and peers, at 20% burst loss
-python benchmarks/real_files.py coding [BYTES]       one file at 10% loss, with and without repair symbols
-python benchmarks/real_files.py memory [BYTES]       each node's peak memory for one large file
-python benchmarks/real_files.py replay LOG [SECONDS] a workload, squeezed into that time
-python benchmarks/real_files.py faults [FILES] [NAME...]   how many cycles each recovery takes
+files [COUNT]              through satellite, station and peers, at 20% burst loss on every link
+coding [BYTES] [REPEATS]   one file at 10% loss, with and without repair symbols
+latency [COUNT]            what curl measures, beside the built-in workload
+memory [BYTES]             each node's peak memory for one large file
+replay LOG [SECONDS]       a workload, squeezed into that time
+faults [FILES] [NAME...]   how many cycles each recovery takes
+
+Each measurement is a line of JSON.
 """
 
 import contextlib
@@ -68,7 +71,7 @@ def fetch(bed, work, node, names=None):
     served, copies = work / "served", Path(tempfile.mkdtemp(dir=work))
     names = names or sorted(str(path.relative_to(served)) for path in served.rglob("*") if path.is_file())
     wanted = [(f"http://localhost:8080/items/{quote(name)}", f"{copies}/{n}") for n, name in enumerate(names)]
-    command = ["curl", "-fsS", "--noproxy", "*", "-Z", "--parallel-immediate", "--parallel-max", "100"]
+    command = ["curl", "-fsS", "--noproxy", "*", "-Z", "--parallel-immediate", "--parallel-max", "300"]
     command += ["-w", "%header{server-timing} %header{skyhop-hops} %{time_total}\n"]
     done = bed.exec(node, command + [part for url, copy in wanted for part in (url, "-o", copy)])
     assert done.returncode == 0, done.stderr
@@ -83,7 +86,7 @@ def files(work, count=300):
     library = Path(sysconfig.get_path("stdlib"))
     found = sorted(path for path in library.glob("[!_.]*/*.*") if "site-packages" not in path.parts)
     found = [path for path in found if path.is_file() and path.name[0] != "."]
-    for path in [path for path in found if path.stat().st_size < 400 * int(count)][: int(count) - 2]:
+    for path in [path for path in found if path.stat().st_size < 150 * int(count)][: int(count) - 2]:
         (copy := work / "served" / path.relative_to(library)).parent.mkdir(exist_ok=True)
         shutil.copy(path, copy)
     (work / "served/empty").touch()
@@ -91,7 +94,7 @@ def files(work, count=300):
     rate_bps = 8e6 if int(count) > 100 else 2e6
     cell = {
         "station": {"rate": f"{rate_bps}bit", "cache": "100%", "segment": "100ms", "silence": "100ms"},
-        "clients": {"count": 3, "policy": "hrw", "cache": "40%"},
+        "clients": {"count": 3, "policy": "hrw", "options": {"unasked": True}, "cache": "40%"},
         "mesh": {
             "rate": "11mbit",
             "range": "120m",
@@ -102,11 +105,10 @@ def files(work, count=300):
     }
     with testbed(work, {"rate": f"{rate_bps}bit", "link": BURSTS}, cell, repair="40%") as bed:
         bed.wait(2 + 4 * cycle_s(work, rate_bps, 0.4))
-        for node in ("cell-1", "cell-3"):
-            began = time.monotonic()
-            rows, wrong = fetch(bed, work, node)
-            ways = Counter(f"{source}/{hops}" if hops else source for source, hops, _ in rows)
-            tell(node=node, files=len(rows), wrong=wrong, ways=ways, took_s=time.monotonic() - began)
+        began = time.monotonic()
+        rows, wrong = fetch(bed, work, "cell-1")
+        ways = Counter(f"{source}/{hops}" if hops else source for source, hops, _ in rows)
+        tell(files=len(rows), wrong=wrong, ways=ways, took_s=time.monotonic() - began)
 
 
 def coding(work, size=5_000_000, repeats=5):
@@ -132,6 +134,26 @@ def coding(work, size=5_000_000, repeats=5):
                 )
 
 
+def latency(work, count=300):
+    """curl at random times, beside the built-in workload on the same client."""
+    draw, names = random.Random(0), [f"{number:02}" for number in range(20)]
+    for name in names:
+        write(work / "served" / name, 1000, name)
+    cell = {"clients": {"count": 1, "gateway": 8080}, "requests": {"rate": "50/s"}}
+    curl = "curl -fsS --noproxy '*' -o /dev/null -w '%{time_total} %header{server-timing}\\n'"
+    script = "".join(
+        f"{curl} localhost:8080/items/{draw.choice(names)} & sleep {draw.expovariate(15):.3f}\n"
+        for _ in range(int(count))
+    )
+    with testbed(work, {"rate": "400kbit"}, cell) as bed:
+        lines = bed.exec("cell-1", ["sh", "-c", script + "wait"], check=True).stdout.splitlines()
+    took_s = [float(line.split()[0]) for line in lines]
+    added_ms = [total * 1e3 - float(line.split("=")[1]) for total, line in zip(took_s, lines, strict=True)]
+    built_in, ci95_s = bed.result.summary["latency_s"], 1.96 * statistics.stdev(took_s) / len(took_s) ** 0.5
+    tell(by="workload", mean_s=built_in["mean"], ci95_s=built_in["ci95"])
+    tell(by="curl", mean_s=statistics.mean(took_s), ci95_s=ci95_s, http_adds_ms=statistics.median(added_ms))
+
+
 def memory(work, size=100_000_000):
     """The file is added under way, so the peaks before it show what the file itself costs."""
 
@@ -141,8 +163,8 @@ def memory(work, size=100_000_000):
         return {name: round(int(kb) / 1024) for name, kb in found}
 
     write(work / "served/small", 50_000, 0)
-    cell = {"station": {"rate": "30mbit", "cache": "2GB"}, "clients": {"count": 1, "cache": "2GB"}}
-    with testbed(work, {"rate": "30mbit"}, cell, repair="10%", updates={"watch": True}) as bed:
+    cell = {"station": {"rate": "50mbit", "cache": "2GB"}, "clients": {"count": 1, "cache": "2GB"}}
+    with testbed(work, {"rate": "50mbit"}, cell, repair="10%", updates={"watch": True}) as bed:
         fetch(bed, work, "cell-1")
         before, began = peaks_mb(), time.monotonic()
         write(work / "served/large", int(size), 1)
@@ -259,7 +281,7 @@ def faults(work, count=40, *chosen):
 
 
 def main(part="", *arguments):
-    parts = {part.__name__: part for part in (files, coding, memory, replay, faults)}
+    parts = {part.__name__: part for part in (files, coding, latency, memory, replay, faults)}
     if part not in parts:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as folder:

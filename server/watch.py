@@ -55,14 +55,14 @@ def _being_written(descriptor: int) -> bool:
 class Watcher:
     """A file counts once two scans have found it the same, nobody is writing it, and it stays so while read.
 
-    `served` is what the origin has already: each file's status from before it was read, if it was there.
+    `served` is what the origin has already: each file's status from before it was read.
     """
 
     def __init__(
-        self, directory: Path, store: Store, repair_share: float, served: Mapping[str, os.stat_result | None]
+        self, directory: Path, store: Store, repair_share: float, served: Mapping[str, os.stat_result]
     ) -> None:
         self._directory, self._store, self._repair_share = directory, store, repair_share
-        self._taken = {name: _stamp(status) if status else None for name, status in served.items()}
+        self._taken = {name: _stamp(status) for name, status in served.items()}
         self._seen: dict[str, Stamp] = {}
         self._next_scan_at = 0.0
         self._complaints: set[str] = set()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import socket
 from typing import Any
 
@@ -35,8 +36,9 @@ class LiveNode:
 
     def __init__(self, launch: Launch, plan: Plan, site: Site, incarnation: int) -> None:
         self._launch, self._plan, self._site = launch, plan, site
-        self._watcher = self._make_watcher()  # first, so that it misses no change
+        files = self._watched_files()  # before they are read, so that no change is missed
         self._actor = cast(plan, site, self._store, incarnation)
+        self._watcher = None if files is None else self._make_watcher(files)
         self._gateway_socket = self._listen()
         self._gateway: Gateway | None = None
         self._journal = Journal(plan, site, incarnation)
@@ -60,12 +62,19 @@ class LiveNode:
             return DiskStore(self._launch.path / "stores" / file_name(self._site.name) / name)
         return MemoryStore()
 
-    def _make_watcher(self) -> Watcher | None:
+    def _watched_files(self) -> dict[str, os.stat_result] | None:
         items, updates = self._plan.items, self._plan.scenario.catalogue.updates
         if not (self._site.role == "satellite" and items.directory and updates and updates.watch):
             return None
-        files = list_files(items.directory, log.warning)
-        served = {name: files.get(name) for name in items.names}
+        return list_files(items.directory, log.warning)
+
+    def _make_watcher(self, files: dict[str, os.stat_result]) -> Watcher:
+        """After a restart, some of the plan's files may be gone."""
+        items, origin = self._plan.items, self._actor.node
+        assert items.directory and isinstance(origin, Origin)
+        served = {name: files[name] for name in items.names if name in files}
+        for name in items.numbers.keys() - served.keys():
+            origin.remove(0, name)
         return Watcher(items.directory, self._store("watched"), items.repair_share, served)
 
     def _listen(self) -> socket.socket | None:

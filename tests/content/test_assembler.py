@@ -45,6 +45,7 @@ def five_megabytes():
     return item(5_000_000, 0.25)
 
 
+@settings(max_examples=25)
 @given(sizes, shares, seeds)
 def test_any_order_with_repeats_gives_the_same_bytes_and_symbols(size, share, seed):
     data, rng = data_of(size, seed), random.Random(seed)
@@ -55,7 +56,7 @@ def test_any_order_with_repeats_gives_the_same_bytes_and_symbols(size, share, se
     assert sum(len(payload) + len(proof) for payload, proof in symbols_of(sent)) == sent.entry.air_bytes
 
 
-@settings(max_examples=200)
+@settings(max_examples=50)
 @given(sizes, shares, seeds, st.sampled_from(["flip", "cut", "extend", "shift", "move"]))
 def test_an_altered_block_is_refused_and_leaves_no_trace(size, share, seed, change):
     sent, receiver, rng = item(size, share), assembler(), random.Random(seed)

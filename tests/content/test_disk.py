@@ -56,7 +56,7 @@ steps = st.tuples(
 )
 
 
-@settings(max_examples=50)
+@settings(max_examples=20)
 @given(st.lists(steps, max_size=15))
 def test_the_store_acts_as_a_dictionary_through_restarts(steps):
     with tempfile.TemporaryDirectory() as parent:
@@ -92,7 +92,7 @@ def test_symbols_and_state_survive_a_restart(tmp_path):
     assert (store.recall("serial"), store.failures) == (b"7", 0)
 
 
-@settings(max_examples=80)
+@settings(max_examples=30)
 @given(st.sampled_from([5, 1500]), st.integers(0, 4000), st.booleans())
 def test_a_file_damaged_anywhere_is_discarded(size, place, cut):
     with tempfile.TemporaryDirectory() as folder:

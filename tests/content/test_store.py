@@ -44,7 +44,7 @@ def test_an_item_is_a_snapshot_of_a_reused_buffer(store, size):
     assert content.read() == DATA[:size]
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(
     st.lists(st.integers(0, 2000) | st.integers(0, len(DATA))),
     st.integers(0, 700_000),

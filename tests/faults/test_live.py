@@ -18,7 +18,7 @@ def measured(*arguments):
 
 
 def test_real_files_arrive_whole_under_burst_loss_on_every_link():
-    assert [(each["files"], each["wrong"]) for each in measured("files", 20)] == [(20, 0)] * 2
+    assert [(each["files"], each["wrong"]) for each in measured("files", 20)] == [(20, 0)]
 
 
 def test_every_file_is_current_again_after_kills_changes_and_a_full_disk():

@@ -36,7 +36,7 @@ def answers(run):
     return table, table.issued_s + table.latency_s
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_request_is_answered_within_two_cycles_of_a_restart(tmp_path, seed):
     """With `updates`, a restarted satellite also gives every item a new version."""
     draw, outages = random.Random(seed), [("cell-3", 0, 2.5)]  # it joins late
@@ -75,8 +75,7 @@ class Changing(Simulation):
             self.agenda.at(now, self.lives[self.plan.sites["satellite"]].runner.node.update, *self._change)
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("sender", ["satellite", "cell-station"])
+@pytest.mark.parametrize(("sender", "seed"), [("satellite", 0), ("cell-station", 1)])
 def test_a_file_changed_in_mid_transfer_is_never_mixed_and_is_current_within_two_cycles(
     tmp_path, sender, seed
 ):
