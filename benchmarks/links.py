@@ -1,9 +1,10 @@
 """How true is a link, measured from inside the nodes with ping and iperf3?
 
-python benchmarks/links.py                       this kernel's mechanisms
-python tests/uml.py python benchmarks/links.py   netem, in user-mode-linux
+python benchmarks/links.py                               this kernel's mechanisms
+python tests/uml.py python benchmarks/links.py --gentle  netem, in user-mode-linux
 
-`--quick` takes small samples, several at a time, for the tests. Names choose among the experiments.
+`--gentle` is for a kernel that carries only some hundred frames a second: a 2 Mbit/s channel in place of
+11, and fewer pings. `--quick` takes small samples, for the tests. Names choose among the experiments.
 """
 
 import argparse
@@ -19,7 +20,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import skyhop
 
-CHANNEL_BPS = 11e6
 HEADER_BYTES = 42  # Ethernet, IPv4 and UDP, which rates count
 
 
@@ -44,8 +44,9 @@ class Shell:
 class Pair:
     """Two clients alone on a channel. The link is the far one's, so it acts one way."""
 
-    def __init__(self, testbed, cell, quick):
-        self.testbed, self.quick, self.mechanisms = testbed, quick, set()
+    def __init__(self, testbed, cell, channel_bps, quick, gentle):
+        self.testbed, self.channel_bps, self.quick, self.gentle = testbed, channel_bps, quick, gentle
+        self.mechanisms = set()
         nodes = f"{cell}-1", f"{cell}-2"
         self.near, self.far = (Shell(testbed, node) for node in nodes)
         self.target, self.address = nodes[1], testbed.address(nodes[1])
@@ -57,14 +58,18 @@ class Pair:
     def size(self, quick, full):
         return quick if self.quick else full
 
+    def count(self, quick, full):
+        return self.size(quick, full) // (self.size(2, 5) if self.gentle else 1)
+
     def set(self, **values):
         self.mechanisms |= set(self.testbed.set_link(self.target, **values)[0]["mechanisms"].values())
 
     def pinging(self, count, options):
         return self.near.lines(f"ping -n -c {count} {options} {self.address}")
 
-    def ping(self, count, options="-i 0.005"):
+    def ping(self, count, gap_s=0.005, options=""):
         """The number and the round-trip milliseconds of each reply."""
+        options += f" -i {max(gap_s, 0.01) if self.gentle else gap_s}"
         found = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", "".join(self.pinging(count, options)))
         return [(int(number), float(time_ms)) for number, time_ms in found]
 
@@ -75,6 +80,11 @@ class Pair:
         """Sent by the near node, and received by the far one."""
         near, far = (json.loads(shell.run("ip -j -s link show radio0"))[0] for shell in (self.near, self.far))
         return near["stats64"]["tx"]["packets"], far["stats64"]["rx"]["packets"]
+
+    def lost_since(self, before, name):
+        self.ping(1, options="-W 30")  # it comes out behind everything else
+        sent, received = (now - then for now, then in zip(self.frames(), before, strict=True))
+        return figure(f"{name}: lost of {sent}", 0, sent - received, 0)
 
     def iperf(self, frame_bps, seconds, payload_bytes):
         """The rate of frames that the server saw, in the middle of a UDP stream."""
@@ -101,7 +111,7 @@ def binomial(name, share, count, measured, spread=1.0):
 
 
 def delay(pair):
-    count = pair.size(40, 500)
+    count = pair.count(40, 500)
     plain_ms = statistics.median(pair.round_trips_ms(count))
     for delay_ms in pair.size([50], [1, 10, 50]):  # from 100 ms up, ping prints whole milliseconds
         pair.set(delay=f"{delay_ms}ms")
@@ -111,12 +121,13 @@ def delay(pair):
 
 def jitter(pair):
     pair.set(delay="50ms", jitter="40ms")
-    low, _, high = statistics.quantiles(pair.round_trips_ms(count := pair.size(120, 3000)))
+    low, _, high = statistics.quantiles(pair.round_trips_ms(count := pair.count(120, 3000)))
     yield figure("jitter 40ms: between quartiles, ms", 40, high - low, 2.576 * 40 / math.sqrt(count))
 
 
 def loss(pair):
-    for share, count in pair.size([(0.2, 500)], [(0.2, 5000), (0.01, 50_000), (0.0001, 300_000)]):
+    for share, most in pair.size([(0.2, 500)], [(0.2, 5000), (0.01, 50_000), (0.0001, 300_000)]):
+        count = pair.count(most, most)
         pair.set(loss=f"{share:%}")
         output = "".join(pair.pinging(count, "-q -f -l 16 -s 16"))
         received = int(re.search(r"(\d+) received", output)[1])
@@ -125,8 +136,8 @@ def loss(pair):
 
 def bursts(pair):
     pair.set(loss="20%", burst=4)
-    count = pair.size(800, 20_000)
-    numbers = [number for number, _ in pair.ping(count, "-i 0.001 -s 16")]
+    count = pair.count(600, 20_000)
+    numbers = [number for number, _ in pair.ping(count, 0.001)]
     runs = [after - before - 1 for before, after in itertools.pairwise(numbers) if after > before + 1]
     memory = 1 - 1 / 4 - 1 / 16  # of the two-state chain: 1 less the chances of leaving each state
     spread = math.sqrt((1 + memory) / (1 - memory))
@@ -136,63 +147,61 @@ def bursts(pair):
 
 def duplicate(pair):
     pair.set(duplicate="20%")
-    count = pair.size(300, 5000)
-    yield binomial(f"duplicate 20%: extra in {count}", 0.2, count, len(pair.ping(count, "-i 0.002")) - count)
+    count = pair.count(200, 5000)
+    yield binomial(f"duplicate 20%: extra in {count}", 0.2, count, len(pair.ping(count, 0.002)) - count)
 
 
 def corrupt(pair):
-    """The far node's kernel counts the damage. Under 4% of a frame is header that this count misses."""
+    """The far node's kernel counts the damage to ICMP, which is 1,008 bytes of each frame's 1,042."""
 
     def bad_checksums():
         return json.loads(pair.far.run("nstat -jasz IcmpInCsumErrors"))["kernel"]["IcmpInCsumErrors"]
 
     before = bad_checksums()
     pair.set(corrupt="20%")
-    pair.ping(count := pair.size(150, 3000), "-i 0.004 -s 1400")
+    pair.ping(count := pair.count(150, 3000), 0.004, "-s 1000")
     yield binomial(
-        f"corrupt 20%: bad checksums in {count}", 0.2 * 1408 / 1434, count, bad_checksums() - before
+        f"corrupt 20%: bad checksums in {count}", 0.2 * 1008 / 1042, count, bad_checksums() - before
     )
 
 
 def reorder(pair):
     pair.set(delay="300ms", reorder="25%")
-    times_ms = pair.round_trips_ms(count := pair.size(150, 3000))
+    times_ms = pair.round_trips_ms(count := pair.count(150, 3000))
     yield binomial(f"reorder 25%: early in {count}", 0.25, count, sum(time_ms < 300 for time_ms in times_ms))
 
 
 def rate(pair):
-    pair.set(rate="3mbit")
-    yield figure("rate 3mbit: Mbit/s", 3, pair.iperf(4e6, pair.size(2, 10), 1400) / 1e6, 0.03 * 3)
+    pair.set(rate="1mbit")
+    yield figure("rate 1mbit: Mbit/s", 1, pair.iperf(1.3e6, pair.size(2, 10), 1400) / 1e6, 0.03)
 
 
 def long_delay(pair):
-    """Each second holds 1,200 frames, which is more than netem's default limit."""
+    """Unless it is gentle, a second holds 1,200 frames: more than netem's default limit."""
     pair.set(delay="1s")
-    before, frame_bytes = pair.frames(), round(CHANNEL_BPS / 8 / 1200)
-    carried_bps = pair.iperf(CHANNEL_BPS, pair.size(2, 10), frame_bytes - HEADER_BYTES)
-    pair.ping(1, "-W 5")  # it comes out behind everything else
-    sent, received = (now - then for now, then in zip(pair.frames(), before, strict=True))
-    yield figure("delay 1s at full rate: share of the channel", 1, carried_bps / CHANNEL_BPS, 0.03)
-    yield figure(f"delay 1s at full rate: lost of {sent}", 0, sent - received, 0)
+    before, frame_bytes = pair.frames(), 1442 if pair.gentle else round(pair.channel_bps / 8 / 1200)
+    carried_bps = pair.iperf(pair.channel_bps, pair.size(2, 10), frame_bytes - HEADER_BYTES)
+    yield figure("delay 1s at full rate: share of the channel", 1, carried_bps / pair.channel_bps, 0.03)
+    yield pair.lost_since(before, "delay 1s at full rate")
 
 
 def live_change(pair):
     """Frames are in the delay, and in the rate's queue, at each change."""
     pair.set(delay="300ms", rate="500kbit")
     steps = itertools.cycle([{"delay": "200ms", "rate": "400kbit"}, {"delay": "300ms", "rate": "unlimited"}])
-    count, made, replies = pair.size(100, 1000), 0, 0
-    for line in pair.pinging(count, "-i 0.02 -s 1400"):
+    before, made, replies = pair.frames(), 0, 0
+    for line in pair.pinging(pair.size(80, 1000), "-i 0.02 -s 1400"):
         replies += "time=" in line
         if "time=" in line and replies % 30 == 1:
             pair.set(**next(steps))
             made += 1
-    yield figure(f"{made} live changes: lost of {count}", 0, count - replies, 0)
+    yield pair.lost_since(before, f"{made} live changes")
 
 
 def own_tc(pair):
     """The user's own qdisc, on what the near node sends."""
     pair.near.run("tc qdisc add dev radio0 root tbf rate 1mbit burst 4000 latency 100ms")
-    measured_bps = pair.iperf(2e6, pair.size(2, 10), 1400)
+    measured_bps = pair.iperf(1.3e6, pair.size(2, 10), 1400)
     pair.near.run("tc qdisc del dev radio0 root")
     pair.mechanisms.add("own tbf")
     yield figure("tc in a node, 1mbit: Mbit/s", 1, measured_bps / 1e6, 0.03)
@@ -213,9 +222,9 @@ EXPERIMENTS = [
 ]
 
 
-def measure(names, quick, out):
-    cells = "abc" if quick else "a"
-    cell = {"clients": {"count": 2}, "mesh": {"rate": f"{CHANNEL_BPS:.0f}bit"}}
+def measure(names, quick, gentle, out):
+    cells, channel_bps = "abc" if quick and not gentle else "a", 2e6 if gentle else 11e6
+    cell = {"clients": {"count": 2}, "mesh": {"rate": f"{channel_bps:.0f}bit"}}
     scenario = {
         "version": 1,
         "duration": "1h",
@@ -224,7 +233,7 @@ def measure(names, quick, out):
         "cells": dict.fromkeys(cells, cell),
     }
     with skyhop.Testbed(scenario, out=out, report=False) as testbed, ThreadPoolExecutor(len(cells)) as pool:
-        pairs, free = [Pair(testbed, name, quick) for name in cells], queue.Queue()
+        pairs, free = [Pair(testbed, name, channel_bps, quick, gentle) for name in cells], queue.Queue()
         for pair in pairs:
             free.put(pair)
 
@@ -248,12 +257,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", help=" ".join(each.__name__ for each in EXPERIMENTS))
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--gentle", action="store_true")
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - {each.__name__ for each in EXPERIMENTS}:
         parser.error(f"there is no experiment {unknown.pop()!r}; --help lists them")
     with tempfile.TemporaryDirectory() as folder:
-        results = measure(arguments.names, arguments.quick, folder)
+        results = measure(arguments.names, arguments.quick, arguments.gentle, folder)
     if arguments.json:
         print(json.dumps(results))
     else:

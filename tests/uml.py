@@ -118,7 +118,7 @@ def boot(folder, memory_mb, timeout_s):
 
 
 if __name__ == "__main__":
-    done = run_in_uml(sys.argv[1:], timeout_s=600)
+    done = run_in_uml(sys.argv[1:], timeout_s=1800)
     print(done.stdout, end="")
     print(done.stderr, end="", file=sys.stderr)
     sys.exit(done.returncode)

@@ -22,6 +22,7 @@ from skyhop.testbed.kernel import namespaces
 _RECURSIVE_PRIVATE = 0x4000 | 0x40000
 _PASSED_ON = {signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2}
 _AWAITED = {*_PASSED_ON, signal.SIGIO, signal.SIGCHLD}
+_SHELLS = ("sh", "ash", "bash", "dash", "fish", "ksh", "zsh")
 _FROM_THE_KERNEL = 0x80  # as a terminal's signals are, which reach the command by themselves
 
 
@@ -29,6 +30,7 @@ def main(supervisor: str, descriptor: str, command: list[str]) -> int:
     process = Path("/proc", supervisor)
     ours, keepers = socket.socketpair()
     _signal_when_readable(ours)
+    shell = _is_shell_on_our_terminal(command)
     try:
         own_user = (process / "ns/user").samefile("/proc/self/ns/user")
         kinds = [*([] if own_user else ["ns/user"]), f"fd/{descriptor}", "ns/pid"]
@@ -37,13 +39,20 @@ def main(supervisor: str, descriptor: str, command: list[str]) -> int:
         if (between := os.fork()) == 0:
             ours.close()
             if os.fork() == 0:
-                _keep(command, keepers)
+                _keep(command, shell, keepers)
             os._exit(0)
     except OSError as error:
         print(f"skyhop: cannot enter the node ({error.strerror}); is its testbed still up?", file=sys.stderr)
         return 1
     keepers.close()
     os.waitpid(between, 0)
+    status = _await_status(ours)
+    if shell:
+        _take_terminal()
+    return status
+
+
+def _await_status(ours: socket.socket) -> int:
     with contextlib.suppress(ConnectionError):
         while not select.select([ours], [], [], 0)[0]:
             caught = signal.sigwaitinfo(_AWAITED)
@@ -55,15 +64,34 @@ def main(supervisor: str, descriptor: str, command: list[str]) -> int:
     return 128 + signal.SIGKILL
 
 
+def _is_shell_on_our_terminal(command: list[str]) -> bool:
+    """A shell that ends gives the terminal back to the group that it began in, and fails if that group is
+    outside its process namespace. So a shell begins in a group of its own, and we take the terminal back."""
+    with contextlib.suppress(OSError):
+        if Path(command[0]).name in _SHELLS and all(word.startswith("-") for word in command[1:]):
+            return os.tcgetpgrp(0) == os.getpgrp()
+    return False
+
+
+def _take_terminal() -> None:
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTTOU})
+    with contextlib.suppress(OSError):
+        os.tcsetpgrp(0, os.getpgrp())
+    signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _signal_when_readable(channel: socket.socket) -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)
     fcntl.fcntl(channel, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(channel, fcntl.F_SETFL, os.O_ASYNC)
 
 
-def _keep(command: list[str], caller: socket.socket) -> NoReturn:
+def _keep(command: list[str], shell: bool, caller: socket.socket) -> NoReturn:
     """The command is killed if the caller is."""
     if (child := os.fork()) == 0:
+        if shell:
+            os.setpgid(0, 0)
+            _take_terminal()
         _become(command)
     os.closerange(0, 3)
     _signal_when_readable(caller)

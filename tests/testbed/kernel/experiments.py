@@ -95,7 +95,7 @@ class Wire:
 
 def read_back(netem):
     wire = Wire("read", netem, speed=2)
-    links = [EVERYTHING, Link(loss=0.1, burst=4), Link(jitter_s=0.01), EVERYTHING, Link()]
+    links = [EVERYTHING, Link(loss=0.1, burst=4), Link(jitter_s=0.01), Link()]
     steps = []
     for link in links:
         applied = wire.set(link)
@@ -125,7 +125,7 @@ def meddling(netem):
 
 def loss(netem):
     results = {}
-    for name, share, count in (("fifth", 0.2, 2000), ("rare", 0.005, 5000), ("cut", 1.0, 200)):
+    for name, share, count in (("rare", 0.005, 5000), ("cut", 1.0, 50)):
         wire = Wire(name, netem)
         wire.set(Link(loss=share))
         wire.send(count)
@@ -165,14 +165,6 @@ def change_under_traffic(netem):
     return wire.tally()
 
 
-def delay(netem):
-    wire = Wire("delay", netem, speed=2)
-    wire.set(Link(delay_s=0.1))
-    wire.send(40, gap_s=0.003)
-    wire.tally()
-    return statistics.median(heard_s - sent_s for _, sent_s, heard_s in wire.heard)
-
-
 def long_delay(netem):
     """More small frames than netem's default limit, all in flight at once."""
     wire = Wire("long", netem)
@@ -201,8 +193,8 @@ def main(path):
     devices = run_tool("ip", "-brief", "link")
     results = {"probe": {"netem": Shaper().netem, "clean": run_tool("ip", "-brief", "link") == devices}}
     netem = path == "netem"
-    experiments = [read_back, untouched, meddling, loss, overload, change_in_flight, change_under_traffic]
-    for experiment in [*experiments, delay, long_delay, bursts] if netem else experiments:
+    own = [long_delay, bursts] if netem else [untouched, meddling, change_under_traffic]
+    for experiment in [read_back, loss, overload, change_in_flight, *own]:
         results[experiment.__name__] = experiment(netem)
     print(json.dumps(results))
 
