@@ -290,6 +290,7 @@ def run(
         ("--broker", broker),
         ("--pcap", pcap),
         ("--watch", watch),
+        ("catalogue.updates.watch", plan.items.watched),
     ):
         if given:
             raise InputError(f"{flag} has no effect in virtual time; leave it out, or use a live back end")

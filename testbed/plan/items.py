@@ -55,6 +55,7 @@ class Items:
     sizes: Ints
     directory: Path | None = None
     repair_share: float = 0.0
+    watched: bool = False
 
     @functools.cached_property
     def numbers(self) -> dict[str, int]:
@@ -63,7 +64,8 @@ class Items:
     def chunks(self, item: int) -> Iterator[bytes]:
         name, size = self.names[item], int(self.sizes[item])
         if self.directory:
-            yield from read_chunks(self.directory / name)
+            if not self.watched or (self.directory / name).is_file():  # the watcher withdraws what is gone
+                yield from read_chunks(self.directory / name)
             return
         for start in range(0, size, _CHUNK_BYTES):
             yield hashlib.shake_128(f"{start}/{name}".encode()).digest(min(_CHUNK_BYTES, size - start))
@@ -100,4 +102,6 @@ def find_items(section: CatalogueSection) -> Items:
         raise KeyProblem(key, f"{names[sizes.argmax()]!r} is over 1GiB; split it, or leave it out")
     if sizes.sum() > _MOST_BYTES:
         raise KeyProblem(key, "the items come to more than 64GiB; use fewer or smaller ones")
-    return Items(names, sizes, section.directory, section.repair)
+    return Items(
+        names, sizes, section.directory, section.repair, bool(section.updates and section.updates.watch)
+    )
