@@ -6,6 +6,7 @@ Fails at 20 s or 5 MB.
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -49,18 +50,19 @@ def stretch(result):
 
 
 def time_report(folder, requests):
-    start = time.perf_counter()
+    start, before = time.perf_counter(), os.times()
     subprocess.run(
         [Path(sys.executable).with_name("skyhop"), "report", folder], check=True, capture_output=True
     )
     taken_s, size_bytes = time.perf_counter() - start, (folder / "report.html").stat().st_size
-    print(f"{requests:,} requests: {taken_s:.1f} s, {size_bytes / 1e6:.2f} MB")
+    processor_s = sum(os.times()[2:4]) - sum(before[2:4])
+    print(f"{requests:,} requests: {taken_s:.1f} s ({processor_s:.1f} s of CPU), {size_bytes / 1e6:.2f} MB")
     return taken_s < LIMIT_S and size_bytes < LIMIT_BYTES
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        result = run(SCENARIO, backend="sim", out=folder)
+        result = run(SCENARIO, backend="sim", out=folder, report=False)
         time_report(result.folder, result.summary["requests"]["issued"])
         stretch(result)
         return int(not time_report(result.folder, REQUESTS))

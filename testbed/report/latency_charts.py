@@ -74,21 +74,20 @@ def _cumulative_chart(name: str, samples: list[tuple[str, Floats, int]], x_label
 
 def against_model(groups: Sequence[Group]) -> Chart:
     def draw(axes: Axes) -> Legend:
-        means, widths, expected, bounds = np.array(
-            [
-                (g.figures.latency_s.mean, g.figures.latency_s.ci95)
-                + ((g.model.expected_s, g.model.lower_bound_s) if g.model else (None, None))
-                for g in groups
-            ],
-            float,
+        latencies, models = [group.figures.latency_s for group in groups], [group.model for group in groups]
+        means, widths = np.array([(latency.mean, latency.ci95) for latency in latencies], float).T
+        expected, uncached, bounds = np.array(
+            [(m.expected_s, m.without_caches_s, m.lower_bound_s) for m in models], float
         ).T
-        factor, unit = time_unit(np.nanmax([0, *means, *expected]))
+        uncached[~np.isnan(expected)] = np.nan
+        factor, unit = time_unit(np.nanmax([0, *means, *expected, *uncached]))
         rows = np.arange(len(groups))
         bars = axes.barh(rows, means * factor, 0.56, color="#a9cfe8")
         axes.errorbar(means * factor, rows, xerr=widths * factor, fmt="none", color=drawing.BLUE, linewidth=1)
         legend: Legend = [(bars, "measured")]
         for values, label, marker, colour in (
             (expected, "model", "D", drawing.ORANGE),
+            (uncached, "model without caches", "d", drawing.PURPLE),
             (bounds, "lower bound", ">", drawing.INK),
         ):
             if not np.isnan(values).all():

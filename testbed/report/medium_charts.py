@@ -12,7 +12,7 @@ from skyhop.arrays import Ints
 from skyhop.testbed.report import drawing
 from skyhop.testbed.report.drawing import Chart, Legend, label_rows, rows_height_in
 from skyhop.testbed.report.summary_model import Channel, Map
-from skyhop.testbed.report.wording import number_text, time_unit
+from skyhop.testbed.report.wording import time_unit
 
 _PERIODS, _MOST_PERIODS = 3, 200
 _MOST_LINKS, _MOST_NUMBERED = 3_000, 30
@@ -90,7 +90,7 @@ def cell_map(name: str, cell: Map) -> Chart:
                 circle = Circle(places[central], range_m, fill=False, ec=drawing.ORANGE, ls="--", lw=0.7)
                 axes.add_artist(circle)
                 legend.append(
-                    (Line2D([], [], color=drawing.ORANGE, ls="--", lw=0.7), f"{number_text(range_m)} m")
+                    (Line2D([], [], color=drawing.ORANGE, ls="--", lw=0.7), f"range of {central + 1}")
                 )
         axes.margins(0.04)
         axes.set_aspect("equal", adjustable="datalim")

@@ -67,6 +67,7 @@ def open_several(runs: Sequence[Run]) -> Page:
         best = min(means, key=lambda pair: pair[0])[1]
         latency = best.summary.latency_s
         headline = f"Lowest mean latency: {best.label}, {time_text(latency.mean, latency.ci95)}"
+        headline += "" if best.summary.valid else " (not valid)"
     page.parts.append(
         verdict(
             not invalid,

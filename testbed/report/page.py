@@ -19,16 +19,16 @@ class Html(str):
     """Markup, as opposed to text."""
 
 
+def _escape(text: str) -> str:
+    return html.escape(text if text.isprintable() else "\n".join(map(one_line, text.split("\n"))))
+
+
 def tag(name: str, *children: str | None, **attributes: str) -> Html:
     """`name` may end in classes, like "p.note"."""
     name, *classes = name.split(".")
     attributes |= {"class": " ".join(classes)} if classes else {}
-    opening = name + "".join(f' {key}="{html.escape(one_line(value))}"' for key, value in attributes.items())
-    inner = "".join(
-        child if isinstance(child, Html) else html.escape("\n".join(map(one_line, child.split("\n"))))
-        for child in children
-        if child
-    )
+    opening = name + "".join(f' {key}="{_escape(value)}"' for key, value in attributes.items())
+    inner = "".join(child if isinstance(child, Html) else _escape(child) for child in children if child)
     return Html(f"<{opening}>" if name in ("img", "meta", "link") else f"<{opening}>{inner}</{name}>")
 
 

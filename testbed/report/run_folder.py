@@ -2,11 +2,12 @@
 
 import csv
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,7 @@ from skyhop.testbed.report.summary_model import Expectation, Figures, Summary
 from skyhop.testbed.results.folder import REQUESTS_FILE, SCENARIO_FILE, SUMMARY_FILE, Result, plain_text
 from skyhop.testbed.scenario.files import validated
 
-_COLUMNS = ("node", "item", "issued_s", "latency_s")
-_ROWS_AT_ONCE = 2_000
+_COLUMNS = {"node": int, "item": int, "issued_s": float, "latency_s": float}
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Group:
 
     label: str
     figures: Figures
-    model: Expectation | None
+    model: Expectation
     issued_s: Floats
     latency_s: Floats  # NaN where not served
     stale_s: Floats | None
@@ -97,7 +97,7 @@ def _read_run(folder: Path, label: str, numbers: dict[str, int]) -> Run:
         if (rows := len(table["node"])) != summary.requests.issued:
             raise ValueError(f"it has {rows} requests, and {SUMMARY_FILE} counts {summary.requests.issued}")
 
-    def group(label: str, figures: Figures, model: Expectation | None, rows: Any) -> Group:
+    def group(label: str, figures: Figures, model: Expectation, rows: Any) -> Group:
         stale_s = table["stale_s"][rows] if "stale_s" in table else None
         return Group(label, figures, model, table["issued_s"][rows], table["latency_s"][rows], stale_s)
 
@@ -105,9 +105,8 @@ def _read_run(folder: Path, label: str, numbers: dict[str, int]) -> Run:
     names = list(numbers)
     for node in np.unique(table["node"]).tolist():
         members[plain_text(names[node]).rpartition("-")[0]].append(node)
-    models = summary.model.cells if summary.model else {}
     cells = [
-        group(name, cell, models.get(name), np.isin(table["node"], members[name]))
+        group(name, cell, summary.model.cells.get(name, Expectation()), np.isin(table["node"], members[name]))
         for name, cell in summary.cells.items()
     ]
     whole = group(label, summary, summary.model, slice(None))
@@ -115,26 +114,30 @@ def _read_run(folder: Path, label: str, numbers: dict[str, int]) -> Run:
 
 
 def _read_requests(path: Path, numbers: dict[str, int]) -> dict[str, Any]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        reader = csv.reader(file)
-        header = next(reader, [])
+    def time_s(text: str) -> float:
+        return float(text or "nan")
+
+    with path.open(encoding="utf-8-sig", newline="") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*contained no data")
+        header = next(csv.reader(file), [])
         if missing := [name for name in _COLUMNS if name not in header]:
             raise ValueError(f"it has no column {missing[0]}")
-        parts: dict[str, list[Any]] = {
-            name: [np.zeros(0, int if name in ("node", "item") else float)]
-            for name in (*_COLUMNS, "stale_s")
-            if name in header
-        }
-        while rows := list(islice(filter(None, reader), _ROWS_AT_ONCE)):
-            if set(map(len, rows)) != {len(header)}:
-                raise ValueError(f"a row up to line {reader.line_num} does not have {len(header)} values")
-            columns = dict(zip(header, zip(*rows, strict=True), strict=True))
-            for name, part in parts.items():
-                if name in ("node", "item"):
-                    part.append(np.array([numbers[text] for text in columns[name]]))
-                else:
-                    part.append(np.array([float(text or "nan") for text in columns[name]]))
-    table = {name: np.concatenate(part) for name, part in parts.items()}
+        kinds = {name: kind for name, kind in (_COLUMNS | {"stale_s": float}).items() if name in header}
+        rows = np.loadtxt(
+            file,
+            list(kinds.items()),
+            comments=None,
+            delimiter=",",
+            quotechar='"',
+            usecols=list(map(header.index, kinds)),
+            converters={
+                header.index(name): numbers.__getitem__ if kind is int else time_s
+                for name, kind in kinds.items()
+            },
+            encoding=None,
+            ndmin=1,
+        )
+    table = {name: rows[name].copy() for name in kinds}
     if np.isnan(table["issued_s"]).any() or any(np.isinf(column).any() for column in table.values()):
         raise ValueError("a time is missing or infinite")
     return table

@@ -53,8 +53,8 @@ def _latency(
         ),
         "ol",
     )
-    gaps = dict.fromkeys(gap for row in rows if row.model for gap in row.model.not_covered)
-    modelled = any(row.model and row.model.expected_s is not None for row in rows)
+    gaps = dict.fromkeys(gap for row in rows for gap in row.model.not_covered)
+    modelled = any(row.model.expected_s is not None for row in rows)
     figures = [
         page.figure(
             latency_charts.distribution(lines),
@@ -71,9 +71,8 @@ def _latency(
             latency_charts.against_model(rows),
             "Measured, model and lower bound",
             "Whiskers are 95% intervals, from the means of 20 batches."
-            + ("" if modelled else " The model gives no expected latency here.")
-            + (" It does not cover:" if gaps else ""),
-            bullets(gaps),
+            + ("" if modelled else " The model gives no expected latency here."),
+            folded("What the model does not cover", bullets(gaps)) if gaps else None,
         ),
         page.figure(latency_charts.sources(rows), "Where answers came from", _hops(runs)),
     ]
@@ -94,7 +93,7 @@ def _latency_row(group: Group) -> list[str]:
         f"{figures.requests.unserved:,}",
         time_text(latency.mean, latency.ci95),
         *map(time_text, (latency.p50, latency.p95, latency.p99, latency.max)),
-        *map(time_text, (model.expected_s, model.lower_bound_s) if model else (None, None)),
+        *map(time_text, (model.expected_s, model.lower_bound_s)),
         share_text(figures.deadlines.share if figures.deadlines else None),
         UNKNOWN if energy_j is None else f"{number_text(energy_j)} J",
     ]
@@ -106,7 +105,7 @@ def _hops(runs: Sequence[Run]) -> str:
         by_hop = ", ".join(
             f"{share_text(share)} at {count_text(n, 'hop')}" for n, share in enumerate(shares, 1)
         )
-        return f"{text} Peers gave {by_hop}."
+        return f"Of all the answers, peers gave {by_hop}."
     return text
 
 
@@ -117,7 +116,9 @@ def _uplink(
         [
             row.label,
             interval_text(cost.per_operation, cost.per_operation_ci95),
+            number_text(row.model.cost.per_operation if row.model.cost else None),
             interval_text(cost.per_second, cost.per_second_ci95),
+            number_text(row.model.cost.per_second if row.model.cost else None),
             _counts(cost.messages),
             f"{cost.bytes:,.0f}",
         ]
@@ -143,7 +144,7 @@ def _uplink(
     if any(each.share for _, each in stale):
         caption = "The time since the first write that an answer lacked; zero if it lacked none."
         cards.insert(0, page.figure(latency_charts.staleness(lines), "How old answers were", caption))
-    columns = [noun, "Cost per operation", "Cost per second", "Paid messages", "Paid bytes"]
+    columns = [noun, "Cost per operation", "Model", "Cost per second", "Model", "Paid messages", "Paid bytes"]
     if costs or cards:
         page.section("Cost and staleness", table(columns, costs) if costs else None, tag("div.grid", *cards))
 

@@ -82,9 +82,16 @@ class Channel(Part):
     silence_s: Positive | None = None
 
 
+class ExpectedCost(Part):
+    per_operation: float | None = None
+    per_second: float | None = None
+
+
 class Expectation(Part):
     expected_s: Amount | None = None
     lower_bound_s: Amount | None = None
+    without_caches_s: Amount | None = None
+    cost: ExpectedCost | None = None
     not_covered: list[str] = []
 
 
@@ -124,5 +131,5 @@ class Summary(Figures):
     events: list[Event]
     cells: dict[str, Cell]
     channels: dict[str, Channel]
-    model: Model | None = None
+    model: Model = Model()
     staleness: Staleness | None = None

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from skyhop.arrays import Floats
 from skyhop.testbed.report import drawing
 from skyhop.testbed.report.drawing import Chart, Legend, line_style, short
-from skyhop.testbed.report.sweep_folder import Sweep
+from skyhop.testbed.report.sweep_folder import MEAN, MODEL, Sweep
 from skyhop.testbed.report.wording import time_unit
 from skyhop.testbed.scenario import quantities
 
@@ -73,7 +73,7 @@ def sweep_chart(
         factor, unit = time_unit(max((trial.numbers.get(measure, 0) for trial in sweep.trials), default=0))
         factor, unit = (factor, f" ({unit})") if measure.endswith("_s") else (1, "")
         legend: Legend = []
-        flaws: dict[str, Line2D] = {}
+        notes: dict[str, Line2D] = {}
         for number, (curve, points) in enumerate(curves.items()):
             x = places + (0 if joined else (number - (len(curves) - 1) / 2) * 0.5 / len(curves))
             style = line_style(number, marked=True)
@@ -82,22 +82,25 @@ def sweep_chart(
             axes.errorbar(x, means, widths, fmt="none", color=style["color"], linewidth=0.8)
             line = axes.plot(x[order], means[order], **style)[0]
             legend += [(line, curve)] if len(curves) > 1 else []
+            expected = np.array([sweep.estimate(point, MODEL)[0] for point in points], float) * factor
+            if measure == MEAN and not np.isnan(expected).all():
+                notes["model"] = axes.plot(x, expected, "d", color=drawing.INK, ms=2.5, zorder=3)[0]
             for at, point in zip(x.tolist(), points, strict=True):
                 for trial in sweep.points.get(point, []):
                     if trial.failed:
                         floor, height = axes.get_xaxis_transform(), 0.04 + 0.05 * number * joined
                         axes.plot(at, height, "x", color=style["color"], ms=5, mew=1.3, transform=floor)
-                        flaws["failed"] = Line2D([], [], ls="none", marker="x", color=drawing.INK, ms=5)
+                        notes["failed"] = Line2D([], [], ls="none", marker="x", color=drawing.INK, ms=5)
                     elif not trial.valid and measure in trial.numbers:
                         axes.plot(
                             at, trial.numbers[measure] * factor, "o", color=style["color"], ms=7, mfc="none"
                         )
-                        flaws["not valid"] = Line2D(
+                        notes["not valid"] = Line2D(
                             [], [], ls="none", marker="o", color=drawing.INK, mfc="none"
                         )
         axes.update_datalim([(places[0], 0)])
         axes.autoscale_view()
         axes.set(xlabel=short(key, 56), ylabel=f"{label}{unit}", ylim=(0, None))
-        return legend + [(mark, flaw) for flaw, mark in flaws.items()]
+        return legend + [(mark, note) for note, mark in notes.items()]
 
     return Chart(name, draw, 2.4)

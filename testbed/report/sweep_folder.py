@@ -16,9 +16,10 @@ from skyhop.testbed.results.folder import plain_text
 from skyhop.testbed.results.statistics import interval_of_mean
 
 FORMAT = 1
-MEAN = "latency_mean_s"
-MEASURES = {  # each column that is drawn, and the column of one run's own interval
+MEAN, MODEL = "latency_mean_s", "model_expected_s"
+MEASURES = {  # each column that is shown, and the column of one run's own interval
     MEAN: "latency_ci95_s",
+    MODEL: "",
     "latency_p95_s": "",
     "cost_per_operation": "cost_per_operation_ci95",
 }
@@ -31,19 +32,17 @@ class Trial:
 
     seed: str
     valid: bool
-    error: str
+    failed: bool
+    reason: str  # why it failed, or is not valid
     folder: str
     numbers: dict[str, float]
-
-    @property
-    def failed(self) -> bool:
-        return bool(self.error) and not self.valid and MEAN not in self.numbers
 
 
 @dataclass(frozen=True)
 class Sweep:
     name: str
     vary: dict[str, list[str]]
+    planned_runs: int
     points: dict[tuple[str, ...], list[Trial]]  # by the values of the keys; without those not run yet
 
     @property
@@ -60,7 +59,7 @@ class Sweep:
 
 
 def read_sweep(folder: Path) -> Sweep:
-    name, vary = _read_description(folder / SWEEP_DESCRIPTION)
+    name, vary, planned_runs = _read_description(folder / SWEEP_DESCRIPTION)
     points, path = defaultdict(list), folder / SWEEP_TABLE
     with reading(path, _REMEDY), path.open(encoding="utf-8-sig", newline="") as file:
         reader = csv.reader(file)
@@ -76,13 +75,14 @@ def read_sweep(folder: Path) -> Sweep:
             numbers = {key: float(row[key]) for key in (*MEASURES, *MEASURES.values()) if row.get(key)}
             if not all(0 <= number < math.inf for number in numbers.values()):
                 raise ValueError(f"line {reader.line_num} has a number out of range")
-            valid = row["valid"].lower() in ("true", "1")
-            trial = Trial(row["seed"], valid, row.get("error", ""), row.get("folder", ""), numbers)
+            valid, error = row["valid"].lower() == "true", row.get("error", "")
+            reason = error or row.get("problems", "")
+            trial = Trial(row["seed"], valid, bool(error), reason, row.get("folder", ""), numbers)
             points[tuple(row[key] for key in vary)].append(trial)
-    return Sweep(name, vary, dict(points))
+    return Sweep(name, vary, planned_runs, dict(points))
 
 
-def _read_description(path: Path) -> tuple[str, dict[str, list[str]]]:
+def _read_description(path: Path) -> tuple[str, dict[str, list[str]], int]:
     with reading(path, _REMEDY):
         given = json.loads(path.read_bytes())
         if not (isinstance(given, dict) and {"format", "name", "vary"} <= given.keys()):
@@ -92,4 +92,5 @@ def _read_description(path: Path) -> tuple[str, dict[str, list[str]]]:
         vary = given["vary"]
         if not (isinstance(vary, dict) and all(isinstance(each, list) and each for each in vary.values())):
             raise ValueError("vary should list the values of each key")
-    return str(given["name"]), {key: list(map(str, values)) for key, values in vary.items()}
+        runs = int(str(given.get("runs", math.prod(map(len, vary.values())))))
+    return str(given["name"]), {key: list(map(str, values)) for key, values in vary.items()}, runs

@@ -6,7 +6,7 @@ from itertools import islice, product
 
 from skyhop.testbed.report.page import Html, Page, badge, table, tag, tiles, verdict
 from skyhop.testbed.report.sweep_chart import amounts, sweep_chart
-from skyhop.testbed.report.sweep_folder import MEAN, Sweep
+from skyhop.testbed.report.sweep_folder import MEAN, MODEL, Sweep
 from skyhop.testbed.report.wording import UNKNOWN, count_text, interval_text, time_text
 
 _LABELS = {
@@ -31,16 +31,19 @@ def sweep_page(sweep: Sweep) -> Page:
                 (time_text if m.endswith("_s") else interval_text)(*sweep.estimate(point, m))
                 for m in measures
             ),
+            time_text(sweep.estimate(point, MODEL)[0]),
         ]
         for point, trials in sweep.points.items()
     ]
-    page.section("Points", table([*sweep.vary, "Valid runs", *map(_LABELS.__getitem__, measures)], rows))
+    page.section(
+        "Points", table([*sweep.vary, "Valid runs", *map(_LABELS.__getitem__, measures), "Model"], rows)
+    )
     flawed = [
         [
             *point,
             trial.seed,
             "failed" if trial.failed else "not valid",
-            trial.error or UNKNOWN,
+            trial.reason or UNKNOWN,
             trial.folder or UNKNOWN,
         ]
         for point, trials in sweep.points.items()
@@ -64,7 +67,7 @@ def _verdict(sweep: Sweep) -> Html:
     flaws = {
         "failed": failed,
         "not valid": len(trials) - valid - failed,
-        "not run": planned - len(sweep.points),
+        "not run": max(planned - len(sweep.points), sweep.planned_runs - len(trials)),
     }
     status = ", ".join(f"{count} {flaw}" for flaw, count in flaws.items() if count)
     estimates = {point: sweep.estimate(point, MEAN) for point in sweep.points}

@@ -34,11 +34,18 @@ def test_runs_that_ask_for_other_items_are_not_paired(tmp_path):
     assert found.ci95_s == pytest.approx(0.3 * math.sqrt(2))
 
 
+def test_item_names_may_hold_anything_that_a_table_can(tmp_path):
+    items = ['#a,"b"\nc', "Icon\r", "東京", ""]
+    (read,) = read_runs([made_up_run(tmp_path / "run", [1, 2, 3, 4], items)])
+    assert len(set(read.item)) == 4 and read.whole.latency_s.tolist() == [1, 2, 3, 4]
+
+
 def test_real_runs_are_paired_across_policies_and_not_across_seeds(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     changes = {"hrw": {}, "none": {"cells.north.clients": {"count": 4}}, "seed": {"seed": 2}}
     results = [
-        run(scenario(), backend="sim", out=f"{name}/run", changes=each) for name, each in changes.items()
+        run(scenario(), backend="sim", out=f"{name}/run", changes=each, report=False)
+        for name, each in changes.items()
     ]
     report = write_report([result.folder for result in results])
     text, issued = page_text(report), results[0].summary["requests"]["issued"]

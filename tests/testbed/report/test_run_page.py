@@ -26,7 +26,7 @@ from skyhop.testbed.reproduce.check import Figure
 def result(tmp_path_factory):
     events = [{"at": "3s", "cut": f"{ODD_CELL}-2"}, {"at": "4s", "restore": f"{ODD_CELL}-2"}]
     given = scenario(ODD_CELL, name=ODD_NAME, events=events)
-    return run(given, backend="sim", out=tmp_path_factory.mktemp("run"))
+    return run(given, backend="sim", out=tmp_path_factory.mktemp("run"), report=False)
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_a_run_that_is_not_valid_says_why_and_the_model_is_set_beside_it(tmp_pat
     report = write_report([made_up_run(tmp_path / "run", [1, 3], **changes)])
     text = page_text(report)
     assert "Not valid Mean latency 2.00 ± 0.30 s the host was late" in text
-    assert "1.75 s 625 ms" in text and "does not cover: peers" in text
+    assert "1.75 s 625 ms" in text and "does not cover peers" in text
     assert {"measured", "model", "lower bound"} <= set(
         figure_texts(report)["Measured, model and lower bound"]
     )
@@ -101,7 +101,7 @@ def test_an_uplink_run_shows_cost_and_staleness_after_its_input_files_are_gone(t
     cell["uplink"] = {"policy": "check", "link": {"trace": str(trace)}}
     catalogue = {"items": 2, "size": "100B", "updates": {"rates": ["2/s", "1/s"]}}
     given = {"version": 1, "duration": "30s", "catalogue": catalogue, "cells": {"field": cell}}
-    result = run(given, backend="sim", out=tmp_path / "run")
+    result = run(given, backend="sim", out=tmp_path / "run", report=False)
     trace.unlink()
     text = page_text(report := write_report([result.folder]))
     stale = [int(row["stale_versions"]) > 0 for row in result.requests()]
@@ -141,7 +141,7 @@ def test_papers_figures_of_one_title_get_files_of_their_own_inside_the_folder(tm
         ("summary.json", lambda text: text.replace("1.5", "NaN"), r"damaged \(latency_s.mean"),
         ("requests.csv", None, "cannot read .*requests.csv"),
         ("requests.csv", lambda _: "", "has no column node"),
-        ("requests.csv", lambda text: text[:-5], "line 3 does not have 4 values"),
+        ("requests.csv", lambda text: text[:-5], "requests.csv is damaged .*row 2"),
         ("requests.csv", lambda text: text.rpartition("north")[0], "1 requests, and summary.json counts 2"),
         ("requests.csv", lambda text: text.replace(",2", ",soon"), "requests.csv is damaged .*soon"),
         ("requests.csv", lambda text: text.replace(",2", ",inf"), "infinite"),

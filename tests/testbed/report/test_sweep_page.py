@@ -1,6 +1,10 @@
+import json
+import subprocess
+import sys
+
 import pytest
 from matplotlib.figure import Figure
-from report_cases import figure_texts, made_up_run, made_up_sweep, page_text
+from report_cases import figure_texts, made_up_run, made_up_sweep, page_text, scenario
 
 from skyhop.errors import InputError
 from skyhop.testbed.report import write_report, write_sweep_report
@@ -85,6 +89,17 @@ def test_a_damaged_sweep_gets_a_clear_message(folder, file, old, new, message):
     (folder / file).write_text((folder / file).read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         write_report([folder])
+
+
+def test_a_real_sweeps_page_has_the_rows_of_its_table(tmp_path):
+    given = scenario(duration="1s", cells={"direct": scenario()["cells"]["direct"]})
+    (tmp_path / "s.yaml").write_text(json.dumps(given))
+    command = [sys.executable, "-c", "from skyhop.testbed.cli import main; main()", "sweep", "s.yaml"]
+    options = ["--backend", "sim", "--vary", "satellite.rate=100kbit,1mbit", "--workers", "1", "--out", "out"]
+    subprocess.run([*command, *options], cwd=tmp_path, check=True)
+    text = page_text(report := tmp_path / "out/report.html")
+    assert "All valid" in text and "At satellite.rate = 1mbit." in text and "100kbit 1 of 1" in text
+    assert {"100kbit", "1mbit", "model"} <= set(figure_texts(report)["Mean latency"])
 
 
 def test_a_sweep_is_not_compared_with_a_run(folder, tmp_path):
