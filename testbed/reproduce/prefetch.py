@@ -47,7 +47,7 @@ def checks(quick: bool = False) -> Iterator[Check]:
 
 def curves(quick: bool = False) -> Iterator[Figure]:
     """What each policy saves, on 100 Zipf items, when the schedule suits the client and when it does not."""
-    sizes, slots = ([1, 10], 200) if quick else ([1, 2, 5, 10, 20, 40, 70], 2_000)
+    sizes, slots = ([1, 10], 400) if quick else ([1, 2, 5, 10, 20, 40, 70], 2_000)
     rates = z1(1, 100, 100)
     policies: dict[str, Callable[[Surroundings], ClientPolicy]]
     policies = {"P": P, "PIX": Pix, "OSLA": Osla, "look-ahead, W = 10": partial(Lookahead, window=10)}

@@ -44,7 +44,7 @@ def parts(quick: bool = False) -> list[Callable[[], Iterator[Check]]]:
 
 def curves(quick: bool = False) -> Iterator[Figure]:
     """Response time against cache size, from shorter runs than the checks use."""
-    sizes, slots = ([1, 100], 1_000) if quick else ([1, 2, 5, 10, 20, 40, 70, 100], 5_000)
+    sizes, slots = ([1, 100], 1_500) if quick else ([1, 2, 5, 10, 20, 40, 70, 100], 5_000)
     zipf, skewed = z1(1, 100, 100), SlottedProgramme(mad_slots(z1(50, 100, 100), slots + WARM_UP), 100)
     flat = _flat(100)
     for title, satellite, popularity, ratios, policies in [
