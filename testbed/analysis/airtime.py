@@ -45,10 +45,10 @@ class Frames(NamedTuple):
         """The channel time that each item costs at best: its source blocks, and their part of the silence."""
         table = pacing.timetable
         if pacing.segment_blocks:
-            return self.blocks.astype(float) * (table.period_s / pacing.segment_blocks)
+            return self.blocks.astype(np.float64) * (table.period_s / pacing.segment_blocks)
         least_bytes = self.sizes + self.blocks * frame_bytes(Block(0, 0, 0, 0, b"", b""))
         stretch = table.period_s / table.segment_s if table.segmented else 1
-        return least_bytes.astype(float) * pacing.airtime_s(stretch)
+        return least_bytes.astype(np.float64) * pacing.airtime_s(stretch)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Pace:
     @property
     def durations_s(self) -> Floats:
         """By item, with its share of the silences."""
-        return self.units.astype(float) * self.mean_unit_s
+        return self.units.astype(np.float64) * self.mean_unit_s
 
     def time_s(self, positions: Floats) -> Floats:
         """When the data up to each position has been sent."""

@@ -23,6 +23,7 @@ from skyhop.testbed.plan.cell import CellPlan
 from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.plan.uplink import uplink_settings
 
+_STATIONS_US = 250_000  # of work, to be shared by the cells if their shortest runs take less
 _LATENCIES = (
     "expected_s",
     "lower_bound_s",
@@ -159,7 +160,9 @@ class _Model:
             return self._carousel(cell.pacing, popularity, mad)
         frequencies = self._frequencies(popularity, mad)
         pace = Pace.of(cell.pacing, self._frames, frequencies)
-        run = StationRun(cell, self._satellite, sky_loss, pace, frequencies)
+        run = StationRun(
+            cell, self._satellite, sky_loss, pace, frequencies, _STATIONS_US / len(self._plan.cells)
+        )
         self._spend(run.work_us, "the station's cache")
         try:
             return run.programme(popularity)

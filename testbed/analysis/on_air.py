@@ -48,10 +48,10 @@ class OnAir:
 
     def work_us(self, popularity: Floats, loss: float) -> float:
         """About how much processor time `mean_latency_s` takes."""
-        passes = 1 / (1 - loss) if 0 < loss < 1 else 0
+        passes = 1 - math.log(3 * int(self.frames.symbols.max()), loss) if 0 < loss < 1 else 0
         if self._exact(popularity):
             return 200 + 0.1 * len(self.cycle) + int(np.count_nonzero(popularity)) * (40 + 2 * passes)
-        return 30_000 * (1 + passes * math.log(8 * int(self.frames.symbols.max()))) + 0.05 * len(popularity)
+        return 25_000 * (1 + passes) + 0.05 * len(popularity)
 
     def _exact(self, popularity: Floats) -> bool:
         symbols = self.frames.symbols[popularity > 0]

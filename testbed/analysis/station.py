@@ -21,17 +21,16 @@ from skyhop.testbed.analysis.on_air import OnAir
 from skyhop.testbed.plan.cell import CellPlan
 
 _FEWEST_GAPS, _MOST_GAPS = 5, 50
-_AIMED_WORK_US = 300_000
 
 
 class StationRun:
     """It lasts 5 to 50 times the longest gap of a wanted item, of which the first fifth is for settling.
 
-    `work_us` is about how much processor time that takes.
+    `work_us` is about how much processor time that takes: as near to `aim_us` as those limits allow.
     """
 
     def __init__(
-        self, cell: CellPlan, satellite: OnAir, loss: float, pace: Pace, frequencies: Floats
+        self, cell: CellPlan, satellite: OnAir, loss: float, pace: Pace, frequencies: Floats, aim_us: float
     ) -> None:
         self._cell, self._satellite, self._loss, self._pace = cell, satellite, loss, pace
         wanted, segmented = frequencies > 0, cell.timetable.segmented
@@ -46,7 +45,7 @@ class StationRun:
         if cell.station_cache.holds(len(sizes), int(sizes.sum())):
             arrival_us = 3
         work_us_per_s = arrival_us * len(satellite.cycle) / satellite.lap_s + 6 * step_us / turn_s
-        span_s = min(max(_AIMED_WORK_US / work_us_per_s, _FEWEST_GAPS * gap_s), _MOST_GAPS * gap_s)
+        span_s = min(max(aim_us / work_us_per_s, _FEWEST_GAPS * gap_s), _MOST_GAPS * gap_s)
 
         # Whole periods, so that the stretch joins up with itself.
         period_s = pace.period_s if segmented else satellite.lap_s

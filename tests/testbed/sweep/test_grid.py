@@ -43,7 +43,7 @@ def test_a_malformed_vary_is_refused(texts):
         ({CACHE: range(1000), "duration": range(1000)}, {}, "1,000,000 runs"),
         ({}, {"repeat": 0}, "--repeat 0"),
         ({}, {"workers": 0}, "--workers 0"),
-        ({}, {"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "keep one"),
+        ({}, {"workers": 2, "scheduler": "unused://"}, "keep one"),
         ({}, {"backend": "simm"}, "did you mean 'sim'"),
         ({}, {"speed": 2}, "virtual time"),
     ],

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -14,6 +15,11 @@ import pytest
 import skyhop
 
 CACHE, ACT = "cells.a.clients.cache", "cells.a.clients.options.act"
+ON_LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 def sweep(scenario, vary, out="out", **options):
@@ -58,13 +64,7 @@ def test_24_points_give_the_same_rows_on_one_worker_on_two_and_on_a_cluster_that
     vary = {ACT: ["none", "hang"], CACHE: [1, 2, 3], "satellite.link.loss": ["0%", "5%", "10%", "20%"]}
     with (
         dask.config.set({"temporary-directory": str(tmp_path / "dask")}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **ON_LOOPBACK) as cluster,
         ThreadPoolExecutor() as thread,
     ):
         on_cluster = thread.submit(sweep, scenario, vary, "cluster", scheduler=cluster.scheduler_address)
@@ -171,3 +171,18 @@ def test_live_runs_of_two_sweeps_take_turns(scenario, tmp_path):
         spans.append([file.stat().st_mtime for file in files])
     earlier, later = sorted(spans)
     assert earlier[1] <= later[0]
+
+
+def test_a_scheduler_that_is_absent_or_goes_away_is_named(scenario, tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr("skyhop.testbed.sweep.cluster._CONNECTING_S", 0.2)
+    with socket.socket() as deaf, pytest.raises(skyhop.SkyhopError, match="no Dask scheduler answers"):
+        deaf.bind(("127.0.0.1", 0))
+        sweep(scenario, {}, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    monkeypatch.undo()
+    with ThreadPoolExecutor() as thread, LocalCluster(n_workers=0, **ON_LOOPBACK) as cluster:
+        waiting = thread.submit(sweep, scenario, {}, scheduler=cluster.scheduler_address)
+        until(lambda: len(cluster.scheduler.tasks) == 3)  # two inputs and a run
+    with pytest.raises(skyhop.SkyhopError, match="has gone"):
+        waiting.result()
