@@ -129,7 +129,7 @@ def execute(
 
 
 def kill(node: Node, name: Name = None) -> None:
-    """SIGKILL a node's process; its network stays. 'broker' kills the broker, which starts again."""
+    """SIGKILL a node's process. 'broker' kills the broker, which starts again."""
     _call(name, "kill", node)
     print(f"Killed {node}.")
 
