@@ -72,10 +72,8 @@ def cell_map(name: str, cell: Map) -> Chart:
         places = np.array([place or (math.nan, math.nan) for place in cell.positions_m]).reshape(-1, 2)
         present = np.flatnonzero(~np.isnan(places[:, 0])).tolist()
         few, pairs = len(places) <= _MOST_NUMBERED, in_range(cell)
-        dots = axes.plot(
-            *places.T, "o", color=drawing.BLUE, ms=9 if few else 3, mec="white", mew=0.4, zorder=3
-        )
-        legend: Legend = [(dots[0], "client")]
+        axes.plot(*places.T, "o", color=drawing.BLUE, ms=9 if few else 3, mec="white", mew=0.4, zorder=3)
+        legend: Legend = []
         if 0 < len(pairs) <= _MOST_LINKS:
             path = np.concatenate([places[pairs], np.full((len(pairs), 1, 2), np.nan)], axis=1).reshape(-1, 2)
             legend.append((axes.plot(*path.T, color="#8fa0b5", linewidth=0.5)[0], "in range"))
@@ -90,7 +88,7 @@ def cell_map(name: str, cell: Map) -> Chart:
                 circle = Circle(places[central], range_m, fill=False, ec=drawing.ORANGE, ls="--", lw=0.7)
                 axes.add_artist(circle)
                 legend.append(
-                    (Line2D([], [], color=drawing.ORANGE, ls="--", lw=0.7), f"range of {central + 1}")
+                    (Line2D([], [], color=drawing.ORANGE, ls="--", lw=0.7), f"client {central + 1}'s range")
                 )
         axes.margins(0.04)
         axes.set_aspect("equal", adjustable="datalim")

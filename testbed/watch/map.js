@@ -5,7 +5,7 @@ import {
 } from "./canvas.js";
 
 const GLIDE_MS = 250, HOP_MS = 350, FADE_MS = 900;
-const MARGIN = 14, SCALE_BAR = 16, MOST_NUMBERED = 30, MOST_LINKS = 4000;
+const MARGIN = 14, SCALE_BAR = 16, MOST_NUMBERED = 30, MOST_LINKS = 4000, MOST_JOINED_IN_RING = 12;
 
 const between = (from, to, share) => from.map((value, axis) => value + (to[axis] - value) * share);
 const distance = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]);
@@ -15,7 +15,7 @@ export class CellMap {
     Object.assign(this, { layout, cell, hops: [], links: [], spots: [] });
     this.indexOf = new Map(cell.clients.map((node, index) => [node, index]));
     this.bounds = cell.area_m ? [[0, 0], [...cell.area_m]] : [[Infinity, Infinity], [-Infinity, -Infinity]];
-    this.canvas = element("canvas");
+    this.canvas = element("canvas", cell.ranges_m ? "" : "ring");
     this.canvas.setAttribute("role", "img");
     this.canvas.setAttribute("aria-label", `Map of ${cell.name}`);
     this.mean = element("span");
@@ -41,7 +41,7 @@ export class CellMap {
     for (const place of places.filter(Boolean)) {
       this.bounds = [Math.min, Math.max].map((pick, end) => place.map((at, axis) => pick(at, this.bounds[end][axis])));
     }
-    this.links = cell.ranges_m ? this.inRange(places) : [];
+    this.links = cell.ranges_m || places.length <= MOST_JOINED_IN_RING ? this.inRange(places) : [];
     // Reports come in batches, so each batch of hops is played back in its own order.
     const hops = frame.hops.filter(([, from, to]) => this.indexOf.has(from) && this.indexOf.has(to));
     const first = Math.min(...hops.map(([time]) => time));
@@ -54,7 +54,7 @@ export class CellMap {
   }
 
   inRange(places) {
-    const links = [], ranges = this.cell.ranges_m.map((range) => range ?? Infinity);
+    const links = [], ranges = places.map((_, n) => this.cell.ranges_m?.[n] ?? Infinity);
     const present = [...places.keys()].filter((n) => places[n] && !this.down.has(this.cell.clients[n]));
     for (const one of present) {
       for (const other of present) {
