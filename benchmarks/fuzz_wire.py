@@ -158,8 +158,8 @@ def withstand(seed, forgeries=2000):
 
 
 def main(seconds=300, first_seed=0):
-    counts, faults, seed, stop = Counter(), 0, first_seed, time.process_time() + seconds
-    while time.process_time() < stop:
+    counts, faults, seed, stop = Counter(), 0, first_seed, time.monotonic() + seconds
+    while time.monotonic() < stop:
         try:
             counts += withstand(seed)
         except Exception:
@@ -167,7 +167,8 @@ def main(seconds=300, first_seed=0):
             print(f"seed {seed}: {traceback.format_exc(-3)}", flush=True)
         seed += 1
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{seed - first_seed} runs, {seconds} s of CPU, {dict(counts)}, {peak_mb:.0f} MB, {faults} faults")
+    print(f"{seed - first_seed} runs in {time.process_time():.0f} s of CPU: {faults} faults")
+    print(f"{counts['forged']} forgeries, {counts['heard']} past the decoder; peak memory {peak_mb:.0f} MB")
     return bool(faults)
 
 

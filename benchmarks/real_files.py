@@ -163,8 +163,8 @@ def memory(work, size=100_000_000):
         return {name: round(int(kb) / 1024) for name, kb in found}
 
     write(work / "served/small", 50_000, 0)
-    cell = {"station": {"rate": "50mbit", "cache": "2GB"}, "clients": {"count": 1, "cache": "2GB"}}
-    with testbed(work, {"rate": "50mbit"}, cell, repair="10%", updates={"watch": True}) as bed:
+    cell = {"station": {"rate": "20mbit", "cache": "2GB"}, "clients": {"count": 1, "cache": "2GB"}}
+    with testbed(work, {"rate": "20mbit"}, cell, repair="10%", updates={"watch": True}) as bed:
         fetch(bed, work, "cell-1")
         before, began = peaks_mb(), time.monotonic()
         write(work / "served/large", int(size), 1)
@@ -218,6 +218,7 @@ def full(folder):
 def faults(work, count=40, *chosen):
     """From the end of each fault until a client has fetched every file, as it then is, with curl.
 
+    `stale_cycles` is until the last answer that had an old version.
     Satellite and station have the same cycle. The station holds half of the files, and each client a third.
     """
     if os.environ.get("SKYHOP_SMALL_DISK") != str(work):
@@ -273,11 +274,13 @@ def faults(work, count=40, *chosen):
             if chosen and name not in chosen:
                 continue
             fault()
-            began, copies = time.monotonic(), Path(tempfile.mkdtemp(dir=work))
+            began, copies = time.time(), Path(tempfile.mkdtemp(dir=work))
             bed.exec(node, ["sh", "-c", UNTIL_CURRENT, copies, *paths], timeout=60, check=True)
-            cycles = (time.monotonic() - began) / cycle
-            wrong = sum(copy.read_bytes() not in earlier for copy in copies.iterdir())
-            tell(fault=name, cycle_s=cycle, cycles=cycles, fetches=len(list(copies.iterdir())), wrong=wrong)
+            cycles, current = (time.time() - began) / cycle, {path.read_bytes() for path in paths}
+            stale = [copy for copy in copies.iterdir() if copy.read_bytes() not in current]
+            stale_cycles = max([copy.stat().st_mtime - began for copy in stale], default=0) / cycle
+            wrong = sum(copy.read_bytes() not in earlier for copy in stale)
+            tell(fault=name, cycle_s=cycle, cycles=cycles, stale_cycles=stale_cycles, wrong=wrong)
 
 
 def main(part="", *arguments):
