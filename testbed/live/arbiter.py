@@ -37,6 +37,7 @@ class Arbiter:
         self._throttle = Throttle(self._wires, self._medium, self._poll)
         self._by_mac = {port.mac: port for port in plan.ports}
         self._random = random.Random(plan.scenario.seed)
+        self._orders_seen: set[int] = set()
         self._clock: Clock | None = None
         self._captures: Captures | None = None
         self._channels = channel_windows(plan, self._medium, self._agenda)
@@ -118,7 +119,8 @@ class Arbiter:
         self._tasks.create_task(count())
 
     def _order(self, order: dict[str, Any]) -> None:
-        if "link" in order:
+        if "link" in order and order["order"] not in self._orders_seen:  # a late copy must undo nothing
+            self._orders_seen.add(order["order"])
             self._tasks.create_task(self._link_order(order))
 
     async def _link_order(self, order: dict[str, Any]) -> None:

@@ -62,9 +62,12 @@ class Roll:
         self._orders += 1
         number = self._orders
         self._replies[number] = asyncio.get_running_loop().create_future()
-        self._send(self.attendees[ARBITER], order | {"order": number})
         try:
-            return await asyncio.wait_for(self._replies[number], timeout_s)
+            async with asyncio.timeout(timeout_s):
+                while not self._replies[number].done():  # the order is lost if the broker has just restarted
+                    self._send(self.attendees[ARBITER], order | {"order": number})
+                    await asyncio.wait([self._replies[number]], timeout=1)
+            return self._replies[number].result()
         finally:
             del self._replies[number]
 
