@@ -83,17 +83,21 @@ class Lan(contextlib.ExitStack):
 def test_files_cross_a_plain_bridge_and_follow_their_directory_through_a_restart(tmp_path):
     served, key = write_files(tmp_path / "served", [0, 900, *[6000] * 10]), tmp_path / "key"
     satellite = ["satellite", served, "--key", key, "--store", tmp_path / "snapshots", "--repair", "20%"]
-    with Lan(tmp_path, ["sky", "station", "near", "far"]) as lan:
+    with Lan(tmp_path, ["sky", "station", "near", "far", "direct"]) as lan:
         nodes = {"sky": lan.node("sky", *satellite)}
         until(lambda: "--key" in lan.log("sky"))
         digits = lan.log("sky").split("--key ")[1][:64]
         timetable = ["--rate", "3mbit", "--segment", "100ms", "--silence", "100ms"]
-        nodes["station"] = lan.node("station", "station", "--key", f"{key}.pub", *timetable)
+        (counts := tmp_path / "counts.csv").write_text("url,hits\n/file-1.bin,2\n/file-2.bin,1\n")
+        station = ["station", "--key", f"{key}.pub", "--counts", counts, *timetable]
+        nodes["station"] = lan.node("station", *station)
         nodes["near"] = lan.node(
             "near", "client", "--key", digits, "--name", "near", "--store", tmp_path / "s"
         )
         nodes["far"] = lan.node("far", "client", "--key", digits, "--name", "far", "--cache", "0")
-        until(lambda: all("has 12 items" in lan.log(host) for host in ("near", "far")))
+        nodes["direct"] = lan.node("direct", "client", "--key", digits, "--direct", "--policy", "lru")
+        until(lambda: all("has 12 items" in lan.log(host) for host in ("near", "far", "direct")))
+        assert [lan.get("direct", "file-0.bin")[:2] for _ in range(2)] == [(200, "satellite"), (200, "cache")]
         lan.start("bridge", sys.executable, "-c", SNIFFER)
         until(lambda: "Beacon" in lan.log("bridge"))
         sources = set()
@@ -116,7 +120,7 @@ def test_files_cross_a_plain_bridge_and_follow_their_directory_through_a_restart
 
         for process in nodes.values():
             process.send_signal(signal.SIGTERM)
-        assert [process.wait(30) for process in nodes.values()] == [0] * 4
+        assert [process.wait(30) for process in nodes.values()] == [0] * 5
         assert all("counters:" in lan.log(host) and "Traceback" not in lan.log(host) for host in nodes)
     frames = list(map(json.loads, lan.log("bridge").splitlines()))
     opened_s = next(time_s for time_s, kind in frames if kind == "Beacon") - 0.01  # a beacon may be so late
