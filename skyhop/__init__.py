@@ -5,6 +5,15 @@ namespace's first process imports only what it needs.
 """
 
 import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from skyhop.client.policy import ClientPolicy
+    from skyhop.errors import InputError, SkyhopError
+    from skyhop.ground_station.relay import StationPolicy
+    from skyhop.testbed.api import RunFailed, Testbed, run
+    from skyhop.testbed.results.folder import Result
+    from skyhop.testbed.sweep import sweep
 
 _PUBLIC = {
     "run": "testbed.api",
@@ -17,7 +26,17 @@ _PUBLIC = {
     "InputError": "errors",
     "SkyhopError": "errors",
 }
-__all__ = list(_PUBLIC)
+__all__ = [
+    "ClientPolicy",
+    "InputError",
+    "Result",
+    "RunFailed",
+    "SkyhopError",
+    "StationPolicy",
+    "Testbed",
+    "run",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -12,6 +12,7 @@ from skyhop.testbed.cli import commands
 
 RUN = "--backend --out --seed --set --speed --pcap --watch --broker --json"
 LINK = "--name -i --interface --json"
+NODE = "-i --interface --key --rate --store"
 FLAGS = {
     "demo": "--out --backend --json",
     "run": RUN,
@@ -33,9 +34,9 @@ FLAGS = {
     "sweep": "--out --vary --repeat --workers --scheduler --backend --seed --set --speed --json",
     "reproduce": "--paper --quick --out --workers --json",
     "report": "--out --figures",
-    "node satellite": "-i --interface --rate --repair --key --store",
-    "node station": "-i --key --satellite-interface --rate --cache --policy --segment --silence --counts --store",
-    "node client": "-i --key --direct --listen --timeout --cache --policy --rate --name --store",
+    "node satellite": f"{NODE} --repair",
+    "node station": f"{NODE} --satellite-interface --cache --policy --segment --silence --counts",
+    "node client": f"{NODE} --direct --listen --timeout --cache --policy --name",
 }
 OPTIONS = "scenario backend out seed changes speed report"
 ARGUMENTS = {
@@ -44,7 +45,8 @@ ARGUMENTS = {
     "sweep": f"{OPTIONS} vary repeat workers scheduler progress",
 }
 MEMBERS = {
-    "Testbed": "nodes address now wait set_link show_link reset_link exec command kill restart failure result",
+    "Testbed": "nodes address now wait exec command kill restart failure result set_link show_link "
+    "reset_link",
     "Result": "open valid mean_latency_s requests",
     "ClientPolicy": "cooperates uses_popularity requested prefetches values",
     "StationPolicy": "kept values",
