@@ -49,7 +49,7 @@ class Engine:
         self._network = f"skyhop-{setting.run}"
         self._starting = asyncio.Semaphore(_AT_ONCE)
         self._clients: list[asyncio.subprocess.Process] = []
-        self._janitor: asyncio.subprocess.Process | None = None
+        self._janitor: subprocess.Popen[bytes] | None = None
         self._busy: list[int] = []  # a pipe's end that each client holds, for the janitor to wait on
 
     async def open(self) -> None:
@@ -59,9 +59,8 @@ class Engine:
         idle, busy = os.pipe()
         self._busy.append(busy)
         with os.fdopen(idle), log_path(self._folder, "janitor").open("ab") as log:
-            self._janitor = await asyncio.create_subprocess_exec(
-                *_module_command("janitor"),
-                *(self._run, str(idle)),
+            self._janitor = subprocess.Popen(  # asyncio would kill it if the launcher left during `close`
+                [*_module_command("janitor"), self._run, str(idle)],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
@@ -111,7 +110,9 @@ class Engine:
             os.close(self._busy.pop())
         if self._janitor and self._janitor.stdin:
             self._janitor.stdin.close()
-            if await self._janitor.wait():
+            while self._janitor.poll() is None:
+                await asyncio.sleep(0.05)
+            if self._janitor.returncode:
                 print(f"skyhop: {last_words(log_path(self._folder, 'janitor'))}", file=sys.stderr)
         for client in self._clients:
             with contextlib.suppress(ProcessLookupError):

@@ -1,5 +1,9 @@
 """What a user is told when Docker cannot serve, with a script in place of the `docker` command."""
 
+import subprocess
+import sys
+import time
+
 import pytest
 
 import skyhop
@@ -54,3 +58,18 @@ def test_a_failed_start_removes_only_what_has_its_own_label(tmp_path, monkeypatc
         f"network ls --quiet --filter=label={label}",
         "network rm net",
     ]
+
+
+def test_clean_up_is_finished_although_the_launcher_is_interrupted_during_it(tmp_path):
+    (tmp_path / "docker").write_text(
+        "#!/bin/sh\ncase $1$2 in run*) exit 125;; ps*) kill -INT $(cat pid); sleep 1;;\n"
+        "networkls) echo net;; networkrm) touch removed;; esac\n"
+    )
+    (tmp_path / "docker").chmod(0o755)
+    script = f"import skyhop; skyhop.run({SCENARIO}, backend='docker')"
+    command = ["sh", "-c", 'echo $$ >pid; PATH=$PWD:$PATH exec "$@"', "sh", sys.executable, "-c", script]
+    assert b"KeyboardInterrupt" in subprocess.run(command, cwd=tmp_path, capture_output=True).stderr
+    deadline = time.monotonic() + 10
+    while not (tmp_path / "removed").exists():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
