@@ -60,7 +60,8 @@ class Hello(NamedTuple):
     """A client is here, and says whom it hears. A client's address is its HRW key.
 
     `hears` holds tags: the low 16 bits of addresses, two bytes each, big-endian. It has every tag
-    that leaves the remainder `part` when divided by `parts`, and says nothing of the others.
+    that leaves the remainder `part` when divided by `parts`, and says nothing of the others. With
+    `parts` 0 it says nothing at all.
     """
 
     sender: int

@@ -46,7 +46,6 @@ _WALK_ONLY = {"clients.policy": "coop", "clients.options.discount": 0.3, "mesh.c
 QUICK_CASES = [
     Case("no cache", 0.7, False, _NONE, (303, 300.4, 10)),
     Case("HRW", 0.0, False, {}, (108.15, 240, 20)),
-    Case("HRW with unasked primes", 0.0, False, _UNASKED, (108.15, 106.0, 10)),
 ]
 CASES = [
     Case("coop with discount 0.3 and no calls", 0.7, True, _WALK_ONLY, (None, 15.2, 0.15 * 15.2)),
@@ -55,6 +54,7 @@ CASES = [
     Case("HRW", 1.0, True, {}, (72.58, 42, 0.15 * 42)),
     *(Case("HRW", alpha, warm, {}) for warm in (True, False) for alpha in (0.8, 0.6, 0.4)),
     Case("HRW", 1.0, False, {}, (72.58, 159, 20)),
+    Case("HRW with unasked primes", 0.0, False, _UNASKED, (108.15, 106.0, 10)),
     Case("HRW with unasked primes", 1.0, False, _UNASKED, (72.58, 86.2, 15)),
     Case(
         "no cache, popular items repeated", 0.7, False, _NONE | {"station.schedule": "mad"}, (None, 236, 10)
@@ -71,7 +71,7 @@ def checks(quick: bool = False) -> Iterator[Check]:
 
 
 def parts(quick: bool = False) -> list[Callable[[], Iterator[Check]]]:
-    """`quick` takes one seed, and three cold runs. The longest parts come first."""
+    """`quick` takes one seed, and the two cheapest runs. The longest parts come first."""
     cases, seeds = (QUICK_CASES, SEEDS[:1]) if quick else (CASES, SEEDS)
     return [*(partial(_case, case, seeds) for case in cases), search_length]
 
