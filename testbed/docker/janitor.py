@@ -11,7 +11,7 @@ import time
 
 RUN_LABEL = "org.skyhop.run"
 _PATIENCE_S = 180.0
-_GRACE_S = 2.0  # for containers to end by themselves
+_GRACE_S = 20.0  # for containers to end by themselves, and for the engine to let go of their network
 
 
 def _docker(*arguments: str) -> str:
@@ -25,7 +25,8 @@ def main(run: str, clients: int) -> str | None:
     label = f"--filter=label={RUN_LABEL}={run}"
     deadline, problem = time.monotonic() + _PATIENCE_S, "a Docker client hangs"
     while time.monotonic() < deadline:
-        idle = select.select([clients], [], [], _GRACE_S)[0]
+        if idle := select.select([clients], [], [], _GRACE_S)[0]:
+            deadline = min(deadline, time.monotonic() + _GRACE_S)
         try:
             if containers := _docker("ps", "--all", "--quiet", label).split():
                 _docker("rm", "--force", "--volumes", *containers)
@@ -36,7 +37,7 @@ def main(run: str, clients: int) -> str | None:
         except (subprocess.SubprocessError, OSError) as error:  # mostly, a removal is already under way
             problem = " ".join(str(getattr(error, "stderr", None) or error).split())
             time.sleep(0.5)
-    return f"cannot clean up ({problem}); remove what 'docker ps -a' and 'docker network ls' list for {label}"
+    return f"cannot clean up ({problem}); restart the engine, then: docker network prune {label}"
 
 
 if __name__ == "__main__":
