@@ -1,6 +1,7 @@
 """The Python interface: `run` for a whole scenario, and `Testbed` to steer a live one."""
 
 import asyncio
+import contextlib
 import importlib.util
 import logging
 import math
@@ -147,18 +148,16 @@ class Testbed:
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         live = self._live
-        try:
-            if error is None:
-                self._call(live.finish())
-        except KeyboardInterrupt as interrupt:
-            error = interrupt
-        finally:
+        with contextlib.ExitStack() as last:  # these run, last first, however often Ctrl-C is pressed
+            last.callback(self._write_result)
+            last.callback(self._close)
             try:
-                if error is not None:
-                    self._call(live.abandon("interrupted"))
-            finally:
-                self._close()
-                self._result = _finish(self.folder, live.ledger, self._report)
+                if error is None:
+                    self._call(live.finish())
+            except KeyboardInterrupt as interrupt:
+                error = interrupt
+            if error is not None:
+                self._call(live.abandon("interrupted"))
         if isinstance(error, KeyboardInterrupt):
             raise RunInterrupted(self.result) from None
         if error is None and live.ledger.failed:
@@ -233,6 +232,9 @@ class Testbed:
             return future.result()
         finally:
             future.cancel()
+
+    def _write_result(self) -> None:
+        self._result = _finish(self.folder, self._live.ledger, self._report)
 
     def _close(self) -> None:
         async def close() -> None:
