@@ -72,6 +72,10 @@ def _docker() -> Finding:
         return Finding(
             "docker back end", False, "cannot reach the engine; start it, or join the 'docker' group"
         )
+    from skyhop.testbed.docker.engine import build_remedy, image_name
+
+    if subprocess.run(["docker", "image", "inspect", image_name()], capture_output=True).returncode:
+        return Finding("docker back end", False, f"there is no image; {build_remedy()}")
     return Finding("docker back end", True, f"engine {done.stdout.strip()}")
 
 
