@@ -54,7 +54,7 @@ class Netns:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"},
                 start_new_session=True,  # Ctrl-C is the launcher's to handle
                 limit=1 << 24,
             )

@@ -18,6 +18,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
+from skyhop.catalogue import public_key
 from skyhop.errors import SkyhopError
 from skyhop.testbed.kernel import namespaces
 from skyhop.testbed.kernel.offload import disable_offload
@@ -52,6 +53,7 @@ class Supervisor:
         self._embedded = Path(self._launch.broker.host).name == EMBEDDED_SOCKET
         self._children: dict[int, str] = {}
         self._networks: dict[str, int] = {}  # held open, so that a node's network outlives its process
+        self._home = os.open("/proc/self/ns/net", os.O_RDONLY)
         self._broker_started_at = 0.0
 
     def run(self) -> None:
@@ -84,15 +86,15 @@ class Supervisor:
             self._start_broker()
         self._plan = self._launch.plan()
         self._build_fabric()
-        gc.collect()
+        public_key(self._plan.secret_key)  # OpenSSL builds its tables now, and not in every node
         gc.freeze()  # or the collector would touch, and so copy, every shared page
         self._fork(ARBITER, self._run_arbiter)
         for site in self._plan.sites.values():
+            self._configure(site)
             self._start_node(site, 0)
         _tell(process=int(Path("/proc/self").readlink().name), networks=self._networks)
 
     def _build_fabric(self) -> None:
-        home = os.open("/proc/self/ns/net", os.O_RDONLY)
         for name, value in _FABRIC_SYSCTLS.items():
             namespaces.set_sysctl(name, value)
         for site_name in self._plan.sites:
@@ -100,7 +102,7 @@ class Supervisor:
             self._networks[site_name] = os.open("/proc/self/ns/net", os.O_RDONLY)
             for name, value in QUIET_SYSCTLS.items():
                 namespaces.set_sysctl(name, value)
-        namespaces.enter(home)
+        namespaces.enter(self._home)
         queues = "numtxqueues 1 numrxqueues 1"
         pairs = [
             f"link add {port.device} index {port_index(port)} {queues} type veth peer name {port.interface} "
@@ -108,6 +110,14 @@ class Supervisor:
             for port in self._plan.ports
         ]
         run_batch("ip", pairs + arbiter_steps(self._plan), list(self._networks.values()))
+
+    def _configure(self, site: Site) -> None:
+        """Done from here, as starting `ip` would cost each node a megabyte of copied pages."""
+        namespaces.enter(self._networks[site.name])
+        run_batch("ip", node_steps(site))
+        for interface in site.ports:
+            disable_offload(interface)
+        namespaces.enter(self._home)
 
     def _obey(self, kill: str | None = None, restart: str | None = None, incarnation: int = 0) -> None:
         if restart:
@@ -149,10 +159,6 @@ class Supervisor:
         async def main() -> None:
             if site.role == "client":
                 os.nice(_CLIENT_NICENESS)
-            if not incarnation:
-                run_batch("ip", node_steps(site))
-                for interface in site.ports:
-                    disable_offload(interface)
             await LiveNode(self._launch, self._plan, site, incarnation).run()
 
         self._fork(site.name, lambda: run_process(main()))
