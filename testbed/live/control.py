@@ -7,6 +7,7 @@ reports are kept, so the launcher can ask again for one that it missed.
 import asyncio
 import contextlib
 import dataclasses
+import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +19,6 @@ from skyhop.testbed.live.mqtt import Broker, Connection
 
 ARBITER = "arbiter"
 _REPORTS_KEPT = 120
-_REPORTS_PER_S = 100  # of all processes together, which the embedded broker carries with ease
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ class Topics:
 
 
 def report_gap_s(processes: int) -> float:
-    return max(0.25, processes / _REPORTS_PER_S)
+    """A report costs the embedded broker about a millisecond, so a large run reports less often."""
+    return max(0.25, math.sqrt(processes) / 6)
 
 
 class Member:
