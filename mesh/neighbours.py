@@ -53,7 +53,7 @@ class Neighbours:
     def hear(self, now: float, hello: Hello) -> None:
         if (heard := self._heard.get(hello.sender)) is not None:
             heard.at = now
-            if heard.hello == hello:
+            if heard.hello is hello or heard.hello == hello:
                 return
             heard.hello = hello
         elif len(self._heard) < MAX_HEARD and hello.sender != self.address:

@@ -1,6 +1,7 @@
 """The sim back end: the same nodes and the same medium, in one process and in virtual time."""
 
 import functools
+import gc
 import math
 import time
 from collections import defaultdict
@@ -25,6 +26,7 @@ from skyhop.wire import HEADER_BYTES, Block, Packet, decode, encode
 Progress = Callable[[float, int], None]  # scenario time, and requests answered so far
 
 _STEPS = 200
+_OBJECTS_PER_COLLECTION = 100_000  # nodes make few cycles, and each full collection walks all of them
 _MQTT_HEADER_BYTES = 71  # Ethernet, IPv4, TCP with timestamps, and PUBLISH
 
 
@@ -46,6 +48,7 @@ class Simulation:
         self._windows = channel_windows(plan, self.medium, self.agenda)
         self._starts: dict[Site, int] = defaultdict(int)
         self._disks: dict[tuple[Site, str], Store] = defaultdict(MemoryStore)
+        self._runners: dict[Port, Runner] = {}  # of the living
         self._subscribers: dict[str, list[Port]] = {}
         self._last_sent: dict[Site, tuple[Packet, Packet, int]] = {}  # as given, as heard, and its size
         for port in plan.ports:
@@ -60,6 +63,8 @@ class Simulation:
 
     def run(self, progress: Progress | None = None) -> Ledger:
         plan, ledger, began, now = self.plan, self.ledger, time.monotonic(), -math.inf
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         try:
             for step in range(1, _STEPS + 1):
                 self._advance(plan.stop_s * (step / _STEPS), progress)
@@ -73,6 +78,8 @@ class Simulation:
             ledger.problems.append(
                 f"interrupted at {ledger.stop_s:.4g} s; the figures cover the time until then"
             )
+        finally:
+            gc.set_threshold(*thresholds)
         for site in list(self.lives):
             self._collect(site)
         ledger.channels = {name: window.totals() for name, window in self._windows.items()}
@@ -85,6 +92,8 @@ class Simulation:
             self._collect(site)
             life = self.lives.pop(site)
             life.runner.stop()
+            for port in site.ports.values():
+                del self._runners[port]
             life.journal.stop_s = -math.inf
             self.ledger.stopped.add(site.name)
 
@@ -99,6 +108,7 @@ class Simulation:
         journal = Journal(self.plan, site, incarnation)
         runner = Runner(actor.node, self.agenda, functools.partial(self._act, site, journal))
         self.lives[site] = _Life(runner, journal, incarnation)
+        self._runners |= dict.fromkeys(site.ports.values(), runner)
         self._subscribers.clear()
         journal.begin(now, runner, self.agenda, actor.interests_shifted, lambda: actor.node.counters)
 
@@ -145,14 +155,16 @@ class Simulation:
     def _deliver(self, now: float, frame: Packet | Publish, ports: Sequence[Port], corrupt: bool) -> None:
         if corrupt:  # the receiver's checksum catches it
             return
-        lives, data = self.lives, type(frame) is Block
-        for port in ports:
-            if life := lives.get(port.site):
-                runner = life.runner
+        runners = self._runners
+        if isinstance(frame, Publish):
+            for runner in filter(None, map(runners.get, ports)):
+                runner.node.receive(now, frame.topic, frame.payload)
+                runner.settle(now)
+        elif ports:
+            interface, for_all = ports[0].interface, type(frame) is not Block
+            for runner in filter(None, map(runners.get, ports)):
                 node = runner.node
-                if isinstance(frame, Publish):
-                    node.receive(now, frame.topic, frame.payload)
-                elif node.tuned or not data:
-                    node.hear(now, port.interface, frame)
-                if node.outbox or node.wake_at < runner.armed_at:
-                    runner.settle(now)
+                if for_all or node.tuned:
+                    node.hear(now, interface, frame)
+                    if node.outbox or node.wake_at < runner.armed_at:
+                        runner.settle(now)
