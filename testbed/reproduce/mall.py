@@ -13,7 +13,10 @@ RANGE_M, SIDE_M = 250, 2000
 
 
 def mall(scale: float = 1.0, warm: bool = True) -> dict[str, Any]:
-    """`scale` shrinks the clients, area, items, segment and warm-up alike, and keeps density and cycle."""
+    """`scale` shrinks the clients, area, items, segment and warm-up alike, and keeps density and cycle.
+
+    Cold clients join at the start of a silence, so they have met their neighbours by their first segment.
+    """
     side = f"{SIDE_M * math.sqrt(scale):.0f}m"
     cell = {
         "station": {"rate": "11mbit", "schedule": "flat", "segment": round(100 * scale), "silence": "60s"},
@@ -33,6 +36,7 @@ def mall(scale: float = 1.0, warm: bool = True) -> dict[str, Any]:
         "duration": "1000s",
         "catalogue": {"items": round(1000 * scale), "size": "1KiB"},
         "cells": {"mall": cell},
+        "events": [] if warm else [{"at": "0s", "cut": "mall"}, {"at": "0.5s", "restore": "mall"}],
     }
 
 
