@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
 import math
 import random
-import zlib
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
@@ -16,6 +14,7 @@ import numpy as np
 from skyhop.arrays import Floats
 from skyhop.catalogue import MAX_NAME_BYTES
 from skyhop.content import Content, Store, StoreFailure
+from skyhop.content.checksum import checksum
 from skyhop.content.merkle import digest_of
 from skyhop.errors import InputError
 from skyhop.node import Node, Note
@@ -39,11 +38,6 @@ class Broadcaster(Protocol):
         """Broadcast this new version, or new item, from now on."""
 
     def remove(self, now: float, name: str) -> None: ...
-
-
-def checksum(content: Content) -> int:
-    """Noted with each version, so that what clients served can be checked apart from the protocol."""
-    return functools.reduce(lambda crc, chunk: zlib.crc32(chunk, crc), content.chunks(), 0)
 
 
 class Origin(Node):
@@ -94,9 +88,9 @@ class Origin(Node):
         fed = {entry.name: kept for entry in self._store.entries() if (kept := self._store.get(entry))}
         for name, content in (self.contents | fed).items():
             if content.entry.version >= self._first_version and name not in fed:
-                self._announce(content, checksum(content))
+                self._announce(content, checksum(content.chunks()))
             else:
-                self._issue(now, content.as_version(self._first_version), checksum(content))
+                self._issue(now, content.as_version(self._first_version), checksum(content.chunks()))
         if self.broadcast:
             self.broadcast.start(now)
         if self._names and self._cumulative_rates[-1] > 0:
@@ -187,7 +181,7 @@ class Origin(Node):
             content = self._store.create(name, self._next_version(name), data, self._repair_share)
         except ValueError as error:
             raise InputError(f"cannot update {name[:80]!r}: {error}") from None
-        self._issue(now, content, zlib.crc32(data))
+        self._issue(now, content, checksum([data]))
 
     def _issue(self, now: float, content: Content, crc: int) -> None:
         name = content.entry.name

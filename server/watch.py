@@ -14,10 +14,11 @@ from typing import NamedTuple
 from skyhop.carousel import Carousel
 from skyhop.catalogue import MAX_ITEMS, MAX_NAME_BYTES
 from skyhop.content import Content, Store, StoreFailure
+from skyhop.content.checksum import checksum
 from skyhop.content.entry import MAX_ITEM_BYTES
 from skyhop.content.item import CHUNK_BYTES
 from skyhop.server.directory import list_files
-from skyhop.server.origin import Origin, checksum
+from skyhop.server.origin import Origin
 
 SETTLE_S = 0.5  # between two scans, at least
 _REST_PER_SCAN = 10  # so that scanning a large directory takes a tenth of the time
@@ -69,9 +70,8 @@ class Watcher:
 
     async def run(self, origin: Origin, call: Callable[[Callable[[float], object]], None]) -> None:
         """`call` is the driver's. The changes of one scan go together, so that they make one edition."""
-        sys.setswitchinterval(
-            _THREAD_TURN_S
-        )  # else each system call of the broadcast waits 5 ms for a reader
+        # Or each system call of the broadcast would wait 5 ms for a reader.
+        sys.setswitchinterval(_THREAD_TURN_S)
         lost = origin.broadcast.unreadable if isinstance(origin.broadcast, Carousel) else set()
 
         def apply(changes: list[Change], now: float) -> None:
@@ -124,7 +124,7 @@ class Watcher:
                 content = self._store.create(name, 0, chunks, self._repair_share)
                 if _stamp(os.fstat(file.fileno())) != stamp:
                     return []
-            change = Change(name, content, checksum(content))
+            change = Change(name, content, checksum(content.chunks()))
         except (OSError, ValueError, StoreFailure) as error:
             self._complain(f"{name!r} waits: {getattr(error, 'strerror', None) or error}")
             if isinstance(error, StoreFailure):

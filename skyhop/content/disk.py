@@ -1,7 +1,6 @@
 """A store that outlasts its process, and leans on memory while the disk is full."""
 
 import weakref
-import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import astuple, dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import msgpack
 
+from skyhop.content.checksum import checksum
 from skyhop.content.entry import Entry
 from skyhop.content.folder import Folder
 from skyhop.content.item import CHUNK_BYTES, Content, SingleBlock, Striped, chunks_of
@@ -30,10 +30,7 @@ def _copy(source: Space, target: Space, size_bytes: int) -> None:
 
 def _tail_checksum(file: ItemFile, entry: Entry) -> int:
     """Covers the repair symbols and proofs, which the item's digest does not."""
-    checksum = 0
-    for chunk in chunks_of(file, entry.size, file.size_bytes):
-        checksum = zlib.crc32(chunk, checksum)
-    return checksum
+    return checksum(chunks_of(file, entry.size, file.size_bytes))
 
 
 class _SpillingSpace:
@@ -194,8 +191,8 @@ class DiskStore(Store):
         file = ItemFile(self._folder, path)
         try:
             if label := file.read_label():
-                fields, serial, symbols, checksum = msgpack.unpackb(label)
-                return _Kept(Entry(*fields), int(serial), int(symbols), checksum, file)
+                fields, serial, symbols, tail_checksum = msgpack.unpackb(label)
+                return _Kept(Entry(*fields), int(serial), int(symbols), tail_checksum, file)
         except (StoreFailure, ValueError, TypeError):
             file.discard()
         return None

@@ -4,8 +4,7 @@ import functools
 import hashlib
 import logging
 import os
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,11 +25,6 @@ log = logging.getLogger(__name__)
 
 _CHUNK_BYTES = 1 << 20
 _MOST_BYTES = 1 << 36
-
-
-def checksum(chunks: Iterable[bytes]) -> int:
-    """The testbed's own check of what clients serve, apart from the protocol's hashes."""
-    return functools.reduce(lambda crc, chunk: zlib.crc32(chunk, crc), chunks, 0)
 
 
 def load_workload(file: WorkloadFile) -> Workload:

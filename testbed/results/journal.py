@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 from skyhop.agenda import Agenda
 from skyhop.content import BLOCK_BYTES, Content
+from skyhop.content.checksum import checksum
 from skyhop.node import Action, Note, NotFound, Request, Served, Source
 from skyhop.runner import Runner
-from skyhop.testbed.plan.items import checksum
 from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.plan.topology import Site
 from skyhop.testbed.results.window import Window

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyhop.arrays import Floats, Ints
-from skyhop.testbed.plan.items import checksum
+from skyhop.content.checksum import checksum
 from skyhop.testbed.results.journal import NOT_FOUND, SOURCES
 from skyhop.testbed.results.ledger import Ledger
 from skyhop.testbed.uplink_measures import Answer
