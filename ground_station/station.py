@@ -130,9 +130,8 @@ class Station(Node):
         return packets
 
     def _seconds_per_byte(self) -> float:
-        pacing, table = self._settings.pacing, self._settings.pacing.timetable
-        stretch = table.period_s / table.segment_s if table.segmented else 1
-        return pacing.airtime_s(1 + ANNOUNCEMENT_SHARE) * stretch
+        pacing = self._settings.pacing
+        return pacing.airtime_s(1 + ANNOUNCEMENT_SHARE) * pacing.timetable.stretch
 
     def _open(self, now: float, catalogue: Catalogue) -> None:
         """Start on a whole edition, with whatever the store still holds of it."""

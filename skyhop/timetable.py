@@ -21,6 +21,11 @@ class Timetable:
     def segmented(self) -> bool:
         return self.segment_s > 0 and self.silence_s > 0
 
+    @property
+    def stretch(self) -> float:
+        """By what factor the silences lengthen a broadcast."""
+        return self.period_s / self.segment_s if self.segmented else 1.0
+
     def opening(self, time: float) -> float:
         """The start of the period that holds `time`."""
         return max(0, math.floor((time + _ROUNDING_S) / self.period_s)) * self.period_s

@@ -47,8 +47,7 @@ class Frames(NamedTuple):
         if pacing.segment_blocks:
             return self.blocks.astype(np.float64) * (table.period_s / pacing.segment_blocks)
         least_bytes = self.sizes + self.blocks * frame_bytes(Block(0, 0, 0, 0, b"", b""))
-        stretch = table.period_s / table.segment_s if table.segmented else 1
-        return least_bytes.astype(np.float64) * pacing.airtime_s(stretch)
+        return least_bytes.astype(np.float64) * pacing.airtime_s(table.stretch)
 
 
 @dataclass(frozen=True)
