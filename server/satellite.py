@@ -24,22 +24,11 @@ class Satellite(Carousel):
         edition: int = 0,
         schedule: Schedule = "flat",
         audiences: Sequence[Audience] = (),
-        announce_popularity: bool = False,
     ) -> None:
         self._names = [content.entry.name for content in contents]
         self._mix = wsat if schedule == "wsat" else aggregate
         popularity, mad = self._mixed(audiences), schedule != "flat"
-        super().__init__(
-            name,
-            SATELLITE_INTERFACE,
-            pacing,
-            contents,
-            secret_key,
-            edition,
-            popularity,
-            mad,
-            announce_popularity,
-        )
+        super().__init__(name, SATELLITE_INTERFACE, pacing, contents, secret_key, edition, popularity, mad)
 
     def set_audiences(self, now: float, audiences: Sequence[Audience]) -> None:
         self.set_popularity(now, self._mixed(audiences))

@@ -88,12 +88,11 @@ class Broadcaster:
         self._segment_blocks = 0
         self._paced_bytes = self._paced_s = 0.0
 
-    def announce(self, packets: Sequence[Packet], charge: bool = True) -> None:
-        """Send these before any more data. If charged, the regular round waits for them."""
+    def announce(self, packets: Sequence[Packet]) -> None:
+        """Send these before any more data. The regular round waits for them."""
         self._urgent.extend(packets)
-        if charge:
-            owed = self._credit_bytes - sum(map(frame_bytes, packets))
-            self._credit_bytes = max(owed, -2.0 * MAX_FRAME_BYTES)
+        owed = self._credit_bytes - sum(map(frame_bytes, packets))
+        self._credit_bytes = max(owed, -2.0 * MAX_FRAME_BYTES)
 
     def announce_all(self) -> None:
         self._round.clear()

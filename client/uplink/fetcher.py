@@ -115,13 +115,11 @@ class Fetcher:
     def send(self, message: Message, overhead: bool = False) -> None:
         post(self.outbox, topics.ORIGIN, self.address, message, overhead)
 
-    def insist(
-        self, now: float, key: Hashable, make: Callable[[float], Message], overhead: bool = False
-    ) -> None:
+    def insist(self, now: float, key: Hashable, make: Callable[[float], Message]) -> None:
         """Send `make(now)`, and again at growing intervals until the timer `key` is cancelled."""
 
         def attempt(at: float, backoff: int) -> None:
-            self.send(make(at), overhead or backoff > 1)
+            self.send(make(at), overhead=backoff > 1)
             wait_s = self.settings.retry_s * min(backoff, _MAX_BACKOFF)
             self.timers.set(key, at + wait_s, lambda later: attempt(later, 2 * min(backoff, _MAX_BACKOFF)))
 

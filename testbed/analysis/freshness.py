@@ -7,6 +7,8 @@ from skyhop.cache import Capacity
 from skyhop.client.uplink.freshness import Problem
 from skyhop.uplink.costs import Costs
 
+_ITEMS = 1_000_000
+
 
 def checking_cost(problem: Problem, items: Ints, checks_per_s: float) -> float:
     """Cost (1), per second, of one user who caches `items`."""
@@ -20,8 +22,8 @@ def overhearing_cost(problem: Problem, replicas: Ints, users: int) -> float:
     return users * problem.cost_uncached + float(replicas @ each)
 
 
-def paper_problem(z: float, updates_per_s: float, slots: int = 500, items: int = 1_000_000) -> Problem:
+def paper_problem(z: float, updates_per_s: float, slots: int = 500) -> Problem:
     """One request a second, with Zipf 1.2 popularity. Item n changes at `updates_per_s` / n^z."""
-    ranks = np.arange(1.0, items + 1)
-    weights, sizes = ranks**-1.2, np.ones(items, dtype=np.int64)
+    ranks = np.arange(1.0, _ITEMS + 1)
+    weights, sizes = ranks**-1.2, np.ones(_ITEMS, dtype=np.int64)
     return Problem(weights / weights.sum(), updates_per_s * ranks**-z, sizes, Capacity(slots), Costs())

@@ -21,8 +21,8 @@ LIMIT_VALUES = 200_000  # with aliases expanded
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
-def load_yaml(path: str | Path, encoding: str | None = None) -> object:
-    return parse_yaml(read_text(path, encoding, LIMIT_BYTES), str(path))
+def load_yaml(path: str | Path) -> object:
+    return parse_yaml(read_text(path, limit_bytes=LIMIT_BYTES), str(path))
 
 
 def parse_yaml(text: str, origin: str) -> object:

@@ -39,6 +39,7 @@ Policy = TypeVar("Policy")
 _LEAD_S = 0.01  # nothing smooths the frames that are sent early, so this is also the longest burst
 _PARTIAL_BYTES = {False: 64 << 20, True: 2 << 30}  # in memory, and on disk
 _LONGEST_SILENCE_S = 3600
+_SIOCGIFHWADDR = 0x8927
 
 
 def parse(flag: str, quantity: Any, text: str) -> Any:
@@ -110,9 +111,7 @@ def client_name(device: str) -> str:
     """The same after a restart, so that the client stays the prime of what it holds."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         try:
-            hardware = fcntl.ioctl(probe, 0x8927, device.encode()[:15].ljust(40, b"\0"))[
-                18:24
-            ]  # SIOCGIFHWADDR
+            hardware = fcntl.ioctl(probe, _SIOCGIFHWADDR, device.encode()[:15].ljust(40, b"\0"))[18:24]
         except OSError:
             hardware = b""
     return f"{socket.gethostname()}-{hardware.hex()}"
