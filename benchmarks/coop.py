@@ -14,8 +14,9 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import fmean
+from typing import Any
 
-from skyhop.testbed.api import run
+from skyhop.testbed.api import ScenarioSource, run
 from skyhop.testbed.reproduce.mall import mall, simulate
 
 VARIANTS = {
@@ -55,7 +56,9 @@ SETTINGS = {
 }
 
 
-def measure(scenario, changes, backend, speed, seed):
+def measure(
+    scenario: ScenarioSource, changes: dict[str, object], backend: str, speed: float, seed: int
+) -> dict[str, Any]:
     changes = {f"cells.*.{key}": value for key, value in changes.items()}
     if backend == "sim":
         summary = simulate(scenario, seed, changes)
@@ -74,7 +77,13 @@ def measure(scenario, changes, backend, speed, seed):
     }
 
 
-def compare(name, scenario, changes, arguments, pool):
+def compare(
+    name: str,
+    scenario: ScenarioSource,
+    changes: dict[str, object],
+    arguments: argparse.Namespace,
+    pool: ProcessPoolExecutor,
+) -> bool:
     """Prints a table, and returns whether the limits hold."""
     print(f"{name}, seeds {arguments.seeds}; airtime is all clients' sending, hellos and calls included")
     print(f"{'':9} {'latency s':>9} {'of hrw':>7} {'airtime':>8} {'frames':>8} {'J a node':>9}  by seed")
@@ -103,7 +112,7 @@ def compare(name, scenario, changes, arguments, pool):
     return holds
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--scenario", action="append", default=[])
     parser.add_argument("--setting", action="append", default=[], choices=SETTINGS)

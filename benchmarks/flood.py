@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import skyhop
 
@@ -29,7 +30,7 @@ SCENARIO = {
 }
 
 
-def flood(seconds, out):
+def flood(seconds: float, out: str) -> dict[str, Any]:
     """c-1 sends. c-2 is in its range, and c-3 only in c-2's."""
     with skyhop.Testbed(SCENARIO, out=out, pcap=True, report=False) as testbed:
         epoch_s = time.time() - testbed.now
@@ -45,6 +46,7 @@ def flood(seconds, out):
     into_segment_s = [phase_s for _, phase_s in periods if phase_s < SEGMENT_S]
     # A frame is heard when it ends, so the last of a silence may be handed over just after it.
     silences = [number - (phase_s < SEGMENT_S) for number, phase_s in periods]
+    fullest = max(map(silences.count, set(silences)))
     summary = testbed.result.summary
     return {
         "sent": sent,
@@ -52,7 +54,7 @@ def flood(seconds, out):
         "heard_out_of_range": len(far),
         "heard_during_segments": len(into_segment_s),
         "latest_into_a_segment_ms": max(into_segment_s, default=0) * 1e3,
-        "fullest_silence_over_rate": max(map(silences.count, set(silences))) * FRAME_BITS / SILENCE_S / RATE_BPS,
+        "fullest_silence_over_rate": fullest * FRAME_BITS / SILENCE_S / RATE_BPS,
         "requests": summary["requests"],
         "mean_latency_s": summary["latency_s"]["mean"],
         "problems": summary["problems"],

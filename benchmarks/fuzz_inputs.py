@@ -21,9 +21,12 @@ import tempfile
 import time
 import traceback
 import warnings
+from collections.abc import Callable
 from contextlib import nullcontext
+from ctypes import c_longlong
 from itertools import pairwise
 from pathlib import Path
+from typing import NoReturn
 
 HANG_S = 10
 MAX_BYTES = 2048
@@ -65,27 +68,27 @@ TOKENS = sorted({t for seed in SEEDS["identify"] for t in re.findall(rb"\w+|\W",
 TOKENS += [b"nan", b"inf", b"1e308", b"1e-320", b"9" * 18, b"9" * 400, "²".encode(), "٣".encode()]
 
 
-def load_checks():
+def load_checks() -> dict[str, Callable[[Path], object]]:
     """Imported late, so that atheris can instrument the readers."""
     from skyhop.testbed.inputs import identify, movement, text, traces, workload, yaml_file
 
-    def check_text(path):
+    def check_text(path: Path) -> None:
         assert "\r" not in text.read_text(path)
         assert not any("\n" in line for _, line in text.read_lines(path))
 
-    def check_movement(path):
+    def check_movement(path: Path) -> None:
         for legs in movement.read_movement(path).legs:
             assert legs[0].start_s == 0 and all(a.start_s < b.start_s for a, b in pairwise(legs))
             assert all(math.isfinite(value) for leg in legs for value in leg)
             assert all(math.hypot(leg.vx, leg.vy) < 1.01 * movement.TELEPORT_M_PER_S for leg in legs)
 
-    def check_trace(path):
+    def check_trace(path: Path) -> None:
         trace = traces.read_trace(path)
         assert 0 < trace.period_s < math.inf
         for time_s in (0, 0.7, trace.period_s):
             assert all(value is None or 0 <= value < math.inf for value in trace.at(time_s))
 
-    def check_workload(path):
+    def check_workload(path: Path) -> None:
         found = workload.read_workload(path)
         assert len(found.counts) == len(set(found.names)) and found.counts.min() >= 0
         if found.times_s is not None:
@@ -102,7 +105,7 @@ def load_checks():
     }
 
 
-def mutate(rng, seeds):
+def mutate(rng: random.Random, seeds: list[bytes]) -> bytes:
     data = bytearray(rng.choice(seeds))
     for _ in range(rng.randint(1, 5)):
         at, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
@@ -111,11 +114,13 @@ def mutate(rng, seeds):
     return bytes(data[:MAX_BYTES])
 
 
-def hang(*_):
+def hang(*_: object) -> NoReturn:
     raise RuntimeError(f"no answer after {HANG_S} s of processor time")
 
 
-def fuzz(parser, seconds, seed, folder, executions, findings):
+def fuzz(
+    parser: str, seconds: int, seed: int, folder: Path, executions: c_longlong, findings: c_longlong
+) -> None:
     """Runs in a process of its own, as libFuzzer never returns."""
     guided = importlib.util.find_spec("atheris") is not None
     if guided:
@@ -130,7 +135,7 @@ def fuzz(parser, seconds, seed, folder, executions, findings):
     signal.signal(signal.SIGVTALRM, hang)
     path, places, rng = folder / "input", set(), random.Random(seed)
 
-    def run(data):
+    def run(data: bytes) -> None:
         executions.value += 1
         path.unlink(missing_ok=True)  # truncating instead makes ext4 flush to disk
         path.write_bytes(data)
@@ -155,7 +160,7 @@ def fuzz(parser, seconds, seed, folder, executions, findings):
             run(mutate(rng, SEEDS[parser]))
         return
 
-    def mixed(data, max_bytes, _):
+    def mixed(data: bytes, max_bytes: int, _: object) -> bytes:
         """Half libFuzzer's changes to bytes, half whole words of the formats."""
         return mutate(rng, [data])[:max_bytes] if rng.random() < 0.5 else atheris.Mutate(data, max_bytes)
 
@@ -170,7 +175,7 @@ def fuzz(parser, seconds, seed, folder, executions, findings):
     atheris.Fuzz()
 
 
-def main():
+def main() -> int:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--seconds", type=int, default=60, help="in all, shared among the parsers")
     arguments.add_argument("--seed", type=int, default=1)

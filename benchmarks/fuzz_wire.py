@@ -12,13 +12,17 @@ import sys
 import time
 import traceback
 from collections import Counter, defaultdict
+from typing import Any
 
 import msgpack
 
 from skyhop.client.policies import POLICIES
 from skyhop.listings import Subject, split
-from skyhop.node import UPLINK_INTERFACE, Publish, Send
+from skyhop.node import UPLINK_INTERFACE, Action, Publish, Send
 from skyhop.testbed.api import make_plan
+from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.plan.topology import Site
+from skyhop.testbed.results.journal import Journal
 from skyhop.testbed.results.table import count_wrong_bytes, join_requests
 from skyhop.testbed.sim import Simulation
 from skyhop.wire import KINDS, Malformed, decode, encode
@@ -29,7 +33,7 @@ SPANS = [0.0, 1e-300, 1e-6, 1e-3, 0.1, 1.0, 3e3, 8e4, 1e10, 1e19, -1.0, math.inf
 STRAYS = [None, True, "", "x" * 300, b"", [], {}, [[]], {"a": 1}, 0, 0.5]
 
 
-def bent(value, draw):
+def bent(value: object, draw: random.Random) -> object:
     """Mostly of the same type, so that it gets past the decoder."""
     if draw.random() < 0.05:
         return draw.choice(STRAYS)
@@ -49,12 +53,12 @@ def bent(value, draw):
     return draw.choice(STRAYS)
 
 
-def flipped(data, draw):
+def flipped(data: bytes, draw: random.Random) -> bytes:
     place = draw.randrange(len(data) + 1)
     return data[:place] + draw.randbytes(draw.randrange(3)) + data[place + draw.choice([1, 1, 9999]) :]
 
 
-def forged(sample, draw):
+def forged(sample: bytes, draw: random.Random) -> bytes:
     way = draw.random()
     if way < 0.15:
         return sample
@@ -69,7 +73,7 @@ def forged(sample, draw):
     return msgpack.packb(fields)
 
 
-def made_up_list(draw, items):
+def made_up_list(draw: random.Random, items: int) -> bytes:
     """With a true checksum, which bending a real one would spoil."""
     values = [
         draw.randrange(draw.choice([1, items, items, 2**32])) for _ in range(draw.choice([1, items, 99]))
@@ -78,21 +82,21 @@ def made_up_list(draw, items):
 
 
 class Stranger(Simulation):
-    def __init__(self, plan, draw, forgeries):
+    def __init__(self, plan: Plan, draw: random.Random, forgeries: int) -> None:
         super().__init__(plan)
         self.draw, self.counts = draw, Counter()
         self.overheard = defaultdict(list)  # by kind, so that rare kinds are forged as often as blocks
         for _ in range(forgeries):
             self.agenda.at(draw.uniform(0, NOISE_S), self.forge)
 
-    def _act(self, site, journal, now, action):
+    def _act(self, site: Site, journal: Journal, now: float, action: Action) -> None:
         if isinstance(action, Send):
             self.overheard[KINDS.index(type(action.packet))].append(encode(action.packet))
         elif isinstance(action, Publish):
             self.overheard[action.topic].append(action.payload)
         super()._act(site, journal, now, action)
 
-    def forge(self, now):
+    def forge(self, now: float) -> None:
         draw = self.draw
         if not self.overheard:
             return
@@ -119,7 +123,7 @@ class Stranger(Simulation):
         self.counts["heard"] += 1
 
 
-def scenario(draw, seed):
+def scenario(draw: random.Random, seed: int) -> dict[str, Any]:
     station = {"rate": "2mbit", "cache": 8, "policy": draw.choice(["ett", "twt"])}
     station |= {"segment": draw.choice([20, "80ms"]), "silence": "60ms"}
     policy = draw.choice([*POLICIES, "hrw", "hrw"])
@@ -144,7 +148,7 @@ def scenario(draw, seed):
     return given | {"satellite": {"rate": "1mbit"}, "cells": {"cell": cell}}
 
 
-def withstand(seed, forgeries=2000):
+def withstand(seed: int, forgeries: int = 2000) -> Counter[str]:
     """Uplink messages are not signed, so with an uplink only a crash or a slow call is a fault."""
     draw = random.Random(seed)
     given = scenario(draw, seed)
@@ -157,7 +161,7 @@ def withstand(seed, forgeries=2000):
     return run.counts
 
 
-def main(seconds=300, first_seed=0):
+def main(seconds: float = 300, first_seed: int = 0) -> bool:
     counts, faults, seed, stop = Counter(), 0, first_seed, time.monotonic() + seconds
     while time.monotonic() < stop:
         try:

@@ -16,35 +16,42 @@ import re
 import statistics
 import subprocess
 import tempfile
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import skyhop
 
 HEADER_BYTES = 42  # Ethernet, IPv4 and UDP, which rates count
 
+Figure = dict[str, Any]
+Size = TypeVar("Size")
+
 
 class Shell:
     """One shell in a node for all its commands, since processes are slow to start in user-mode-linux."""
 
-    def __init__(self, testbed, node):
+    def __init__(self, testbed: skyhop.Testbed, node: str) -> None:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self.process = subprocess.Popen(testbed.command(node, ["sh"]), **pipes, text=True)
 
-    def lines(self, command):
+    def lines(self, command: str) -> Iterator[str]:
         print(f"{command}; echo END $?", file=self.process.stdin, flush=True)
         while not (line := next(self.process.stdout)).startswith("END "):
             yield line
         if line != "END 0\n":
             raise RuntimeError(f"'{command}' failed")
 
-    def run(self, command):
+    def run(self, command: str) -> str:
         return "".join(self.lines(command))
 
 
 class Pair:
     """Two clients alone on a channel. The link is the far one's, so it acts one way."""
 
-    def __init__(self, testbed, cell, channel_bps, quick, gentle):
+    def __init__(
+        self, testbed: skyhop.Testbed, cell: str, channel_bps: float, quick: bool, gentle: bool
+    ) -> None:
         self.testbed, self.channel_bps, self.quick, self.gentle = testbed, channel_bps, quick, gentle
         self.mechanisms = set()
         nodes = f"{cell}-1", f"{cell}-2"
@@ -55,38 +62,38 @@ class Pair:
             mac = bytes([2, 0, *map(int, address.split("."))]).hex(":")
             shell.run(f"ip neighbour replace {address} lladdr {mac} dev radio0")
 
-    def size(self, quick, full):
+    def size(self, quick: Size, full: Size) -> Size:
         return quick if self.quick else full
 
-    def count(self, quick, full):
+    def count(self, quick: int, full: int) -> int:
         return self.size(quick, full) // (self.size(2, 5) if self.gentle else 1)
 
-    def set(self, **values):
+    def set(self, **values: object) -> None:
         self.mechanisms |= set(self.testbed.set_link(self.target, **values)[0]["mechanisms"].values())
 
-    def pinging(self, count, options):
+    def pinging(self, count: int, options: str) -> Iterator[str]:
         return self.near.lines(f"ping -n -c {count} {options} {self.address}")
 
-    def ping(self, count, gap_s=0.005, options=""):
+    def ping(self, count: int, gap_s: float = 0.005, options: str = "") -> list[tuple[int, float]]:
         """The number and the round-trip milliseconds of each reply."""
         options += f" -i {max(gap_s, 0.01) if self.gentle else gap_s}"
         found = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", "".join(self.pinging(count, options)))
         return [(int(number), float(time_ms)) for number, time_ms in found]
 
-    def round_trips_ms(self, count):
+    def round_trips_ms(self, count: int) -> list[float]:
         return [time_ms for _, time_ms in self.ping(count)]
 
-    def frames(self):
+    def frames(self) -> tuple[int, int]:
         """Sent by the near node, and received by the far one."""
         near, far = (json.loads(shell.run("ip -j -s link show radio0"))[0] for shell in (self.near, self.far))
         return near["stats64"]["tx"]["packets"], far["stats64"]["rx"]["packets"]
 
-    def lost_since(self, before, name):
+    def lost_since(self, before: tuple[int, int], name: str) -> Figure:
         self.ping(1, options="-W 30")  # it comes out behind everything else
         sent, received = (now - then for now, then in zip(self.frames(), before, strict=True))
         return figure(f"{name}: lost of {sent}", 0, sent - received, 0)
 
-    def iperf(self, frame_bps, seconds, payload_bytes):
+    def iperf(self, frame_bps: float, seconds: int, payload_bytes: int) -> float:
         """The rate of frames that the server saw, in the middle of a UDP stream."""
         payload_share = payload_bytes / (payload_bytes + HEADER_BYTES)
         server = self.far.lines(
@@ -101,16 +108,16 @@ class Pair:
         return sum(e["bytes"] for e in flowing) * 8 / sum(e["seconds"] for e in flowing) / payload_share
 
 
-def figure(name, expected, measured, within):
+def figure(name: str, expected: float, measured: float, within: float) -> Figure:
     return {"name": name, "expected": expected, "measured": measured, "within": within}
 
 
-def binomial(name, share, count, measured, spread=1.0):
+def binomial(name: str, share: float, count: int, measured: float, spread: float = 1.0) -> Figure:
     """`within` is the 99% interval. Bursts widen it by `spread`."""
     return figure(name, share * count, measured, 2.576 * spread * math.sqrt(count * share * (1 - share)))
 
 
-def delay(pair):
+def delay(pair: Pair) -> Iterator[Figure]:
     count = pair.count(40, 500)
     plain_ms = statistics.median(pair.round_trips_ms(count))
     for delay_ms in pair.size([50], [1, 10, 50]):  # from 100 ms up, ping prints whole milliseconds
@@ -119,13 +126,13 @@ def delay(pair):
         yield figure(f"delay {delay_ms}ms: median added, ms", delay_ms, added_ms, 1)
 
 
-def jitter(pair):
+def jitter(pair: Pair) -> Iterator[Figure]:
     pair.set(delay="50ms", jitter="40ms")
     low, _, high = statistics.quantiles(pair.round_trips_ms(count := pair.count(120, 3000)))
     yield figure("jitter 40ms: between quartiles, ms", 40, high - low, 2.576 * 40 / math.sqrt(count))
 
 
-def loss(pair):
+def loss(pair: Pair) -> Iterator[Figure]:
     for share, most in pair.size([(0.2, 500)], [(0.2, 5000), (0.01, 50_000), (0.0001, 300_000)]):
         count = pair.count(most, most)
         pair.set(loss=f"{share:%}")
@@ -134,7 +141,7 @@ def loss(pair):
         yield binomial(f"loss {share * 100:g}%: lost of {count}", share, count, count - received)
 
 
-def bursts(pair):
+def bursts(pair: Pair) -> Iterator[Figure]:
     pair.set(loss="20%", burst=4)
     count = pair.count(600, 20_000)
     numbers = [number for number, _ in pair.ping(count, 0.001)]
@@ -145,16 +152,16 @@ def bursts(pair):
     yield figure("loss 20% burst 4: mean run", 4, statistics.mean(runs), 2.576 * math.sqrt(12 / len(runs)))
 
 
-def duplicate(pair):
+def duplicate(pair: Pair) -> Iterator[Figure]:
     pair.set(duplicate="20%")
     count = pair.count(200, 5000)
     yield binomial(f"duplicate 20%: extra in {count}", 0.2, count, len(pair.ping(count, 0.002)) - count)
 
 
-def corrupt(pair):
+def corrupt(pair: Pair) -> Iterator[Figure]:
     """The far node's kernel counts the damage to ICMP, which is 1,008 bytes of each frame's 1,042."""
 
-    def bad_checksums():
+    def bad_checksums() -> int:
         return json.loads(pair.far.run("nstat -jasz IcmpInCsumErrors"))["kernel"]["IcmpInCsumErrors"]
 
     before = bad_checksums()
@@ -165,18 +172,18 @@ def corrupt(pair):
     )
 
 
-def reorder(pair):
+def reorder(pair: Pair) -> Iterator[Figure]:
     pair.set(delay="300ms", reorder="25%")
     times_ms = pair.round_trips_ms(count := pair.count(150, 3000))
     yield binomial(f"reorder 25%: early in {count}", 0.25, count, sum(time_ms < 300 for time_ms in times_ms))
 
 
-def rate(pair):
+def rate(pair: Pair) -> Iterator[Figure]:
     pair.set(rate="1mbit")
     yield figure("rate 1mbit: Mbit/s", 1, pair.iperf(1.3e6, pair.size(2, 10), 1400) / 1e6, 0.03)
 
 
-def long_delay(pair):
+def long_delay(pair: Pair) -> Iterator[Figure]:
     """Unless it is gentle, a second holds 1,200 frames: more than netem's default limit."""
     pair.set(delay="1s")
     before, frame_bytes = pair.frames(), 1442 if pair.gentle else round(pair.channel_bps / 8 / 1200)
@@ -185,7 +192,7 @@ def long_delay(pair):
     yield pair.lost_since(before, "delay 1s at full rate")
 
 
-def live_change(pair):
+def live_change(pair: Pair) -> Iterator[Figure]:
     """Frames are in the delay, and in the rate's queue, at each change."""
     pair.set(delay="300ms", rate="500kbit")
     steps = itertools.cycle([{"delay": "200ms", "rate": "400kbit"}, {"delay": "300ms", "rate": "unlimited"}])
@@ -198,7 +205,7 @@ def live_change(pair):
     yield pair.lost_since(before, f"{made} live changes")
 
 
-def own_tc(pair):
+def own_tc(pair: Pair) -> Iterator[Figure]:
     """The user's own qdisc, on what the near node sends."""
     pair.near.run("tc qdisc add dev radio0 root tbf rate 1mbit burst 4000 latency 100ms")
     measured_bps = pair.iperf(1.3e6, pair.size(2, 10), 1400)
@@ -222,7 +229,7 @@ EXPERIMENTS = [
 ]
 
 
-def measure(names, quick, gentle, out):
+def measure(names: list[str], quick: bool, gentle: bool, out: str) -> dict[str, list[Figure]]:
     cells, channel_bps = "abc" if quick and not gentle else "a", 2e6 if gentle else 11e6
     cell = {"clients": {"count": 2}, "mesh": {"rate": f"{channel_bps:.0f}bit"}}
     scenario = {
@@ -237,7 +244,7 @@ def measure(names, quick, gentle, out):
         for pair in pairs:
             free.put(pair)
 
-        def run(experiment):
+        def run(experiment: Callable[[Pair], Iterator[Figure]]) -> list[Figure]:
             pair = free.get()
             try:
                 return [row | {"by": sorted(pair.mechanisms)} for row in experiment(pair)]

@@ -14,7 +14,7 @@ GROUP, PORT, PAYLOAD_BYTES = "239.1.2.3", 5000, 1000
 SO_TIMESTAMPNS = 35
 
 
-def send(sock, until):
+def send(sock: socket.socket, until: float) -> int:
     count, payload = 0, bytes(PAYLOAD_BYTES)
     while time.monotonic() < until:
         sock.sendto(payload, (GROUP, PORT))
@@ -22,7 +22,7 @@ def send(sock, until):
     return count
 
 
-def listen(sock, until):
+def listen(sock: socket.socket, until: float) -> list[float]:
     sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
     sock.bind((GROUP, PORT))

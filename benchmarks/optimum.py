@@ -5,8 +5,10 @@
 
 import sys
 import time
+from collections.abc import Callable
 from functools import partial
 
+from skyhop.arrays import Floats
 from skyhop.client.policies.lookahead import Lookahead
 from skyhop.client.policies.osla import Osla
 from skyhop.testbed.analysis.optimum import flow_optimum
@@ -16,12 +18,12 @@ from skyhop.testbed.analysis.two_stage import mad_slots, z1
 ITEMS, PLACES, SLOTS, LIMIT_S = 1_000, 100, 3_000, 30
 
 
-def timed(run):
+def timed(run: Callable[[], Floats]) -> tuple[float, float]:
     start = time.process_time()
     return run().mean(), time.process_time() - start
 
 
-def main():
+def main() -> int:
     rates = z1(1, ITEMS, ITEMS)
     cycles = {
         "matched": mad_slots(rates, 4 * SLOTS)[2 * SLOTS :],

@@ -25,7 +25,9 @@ import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import skyhop
@@ -43,30 +45,34 @@ done; wait
 """
 
 
-def tell(**figures):
+def tell(**figures: object) -> None:
     print(json.dumps({key: round(v, 3) if type(v) is float else v for key, v in figures.items()}), flush=True)
 
 
-def testbed(work, satellite, cell, **catalogue):
+def testbed(
+    work: Path, satellite: dict[str, Any], cell: dict[str, Any], **catalogue: object
+) -> skyhop.Testbed:
     scenario = {"version": 1, "duration": "1h", "stores": "disk", "satellite": satellite}
     scenario |= {"catalogue": {"directory": str(work / "served"), **catalogue}, "cells": {"cell": cell}}
     return skyhop.Testbed(scenario, out=tempfile.mkdtemp(dir=work / "runs"), report=False)
 
 
-def write(path, size, seed):
+def write(path: Path, size: int, seed: int | str) -> None:
     draw = random.Random(seed)
     with path.open("wb") as file:
         for start in range(0, size, 1 << 20):
             file.write(draw.randbytes(min(1 << 20, size - start)))
 
 
-def cycle_s(work, rate_bps, repair=0.0):
+def cycle_s(work: Path, rate_bps: float, repair: float = 0.0) -> float:
     paths = [path for path in (work / "served").rglob("*") if path.is_file()]
     entries = [MemoryStore().create("x", 1, path.read_bytes(), repair).entry for path in paths]
     return sum(map(item_frame_bytes, entries)) * 8 / rate_bps
 
 
-def fetch(bed, work, node, names=None):
+def fetch(
+    bed: skyhop.Testbed, work: Path, node: str, names: list[str] | None = None
+) -> tuple[list[tuple[str, int, float]], int]:
     """Each file's (source, hops, seconds), and how many copies differ from their files."""
     served, copies = work / "served", Path(tempfile.mkdtemp(dir=work))
     names = names or sorted(str(path.relative_to(served)) for path in served.rglob("*") if path.is_file())
@@ -81,7 +87,7 @@ def fetch(bed, work, node, names=None):
     return [(timing.partition(";")[0], int(hops), float(took)) for timing, hops, took in rows], wrong
 
 
-def files(work, count=300):
+def files(work: Path, count: int | str = 300) -> None:
     """From Python's own library. The clients stand in a line, so its ends are two hops apart."""
     library = Path(sysconfig.get_path("stdlib"))
     found = sorted(path for path in library.glob("[!_.]*/*.*") if "site-packages" not in path.parts)
@@ -111,7 +117,7 @@ def files(work, count=300):
         tell(files=len(rows), wrong=wrong, ways=ways, took_s=time.monotonic() - began)
 
 
-def coding(work, size=5_000_000, repeats=5):
+def coding(work: Path, size: int | str = 5_000_000, repeats: int | str = 5) -> None:
     """Fetches start anywhere in the turn. The time to beat is the plain carousel's with no loss."""
     write(work / "served/file", int(size), 0)
     draw, best_s = random.Random(1), None
@@ -134,7 +140,7 @@ def coding(work, size=5_000_000, repeats=5):
                 )
 
 
-def latency(work, count=300):
+def latency(work: Path, count: int | str = 300) -> None:
     """curl at random times, beside the built-in workload on the same client."""
     draw, names = random.Random(0), [f"{number:02}" for number in range(20)]
     for name in names:
@@ -154,10 +160,10 @@ def latency(work, count=300):
     tell(by="curl", mean_s=statistics.mean(took_s), ci95_s=ci95_s, http_adds_ms=statistics.median(added_ms))
 
 
-def memory(work, size=100_000_000):
+def memory(work: Path, size: int | str = 100_000_000) -> None:
     """The file is added under way, so the peaks before it show what the file itself costs."""
 
-    def peaks_mb():
+    def peaks_mb() -> dict[str, int]:
         status = bed.exec("cell-1", ["sh", "-c", "cat /proc/[0-9]*/status"]).stdout
         found = re.findall(r"Name:\t(satellite|cell-\w+)\n.*?VmHWM:\s+(\d+)", status, re.DOTALL)
         return {name: round(int(kb) / 1024) for name, kb in found}
@@ -175,7 +181,7 @@ def memory(work, size=100_000_000):
         tell(wrong=wrong, listed_s=listed_s, took_s=took_s, before_mb=before, peak_mb=peaks_mb())
 
 
-def replay(work, log, seconds=40):
+def replay(work: Path, log: str, seconds: int | str = 40) -> None:
     log = str(Path(log).resolve())
     speed = max(1.0, float(read_workload(log).times_s[-1])) / float(seconds)
     cell = {
@@ -192,16 +198,16 @@ def replay(work, log, seconds=40):
 
 
 @contextlib.contextmanager
-def full(folder):
+def full(folder: Path) -> Iterator[None]:
     """Whatever room the nodes free is taken again."""
     stop, filler = threading.Event(), folder / "filler"
 
-    def fill():
+    def fill() -> None:
         with contextlib.suppress(OSError), filler.open("ab", buffering=0) as file:
             while file.write(bytes(1 << 16)):
                 pass
 
-    def keep_filling():
+    def keep_filling() -> None:
         while not stop.wait(0.01):
             fill()
 
@@ -215,7 +221,7 @@ def full(folder):
         filler.unlink()
 
 
-def faults(work, count=40, *chosen):
+def faults(work: Path, count: int | str = 40, *chosen: str) -> None:
     """From the end of each fault until a client has fetched every file, as it then is, with curl.
 
     `stale_cycles` is until the last answer that had an old version.
@@ -243,12 +249,12 @@ def faults(work, count=40, *chosen):
     station = {"rate": "4mbit", "cache": "50%", "schedule": "flat", "segment": "50ms", "silence": "50ms"}
     cell = {"station": station, "clients": {"count": 3, "policy": "hrw", "cache": "33%", "gateway": 8080}}
 
-    def restart(node):
+    def restart(node: str) -> None:
         bed.kill(node)
         time.sleep(cycle / 2)
         bed.restart(node)
 
-    def change():
+    def change() -> None:
         """Every file, so that one of them is in mid-transfer on each channel."""
         for path in paths:
             write(path, 20_000, time.time_ns())
@@ -283,7 +289,7 @@ def faults(work, count=40, *chosen):
             tell(fault=name, cycle_s=cycle, cycles=cycles, stale_cycles=stale_cycles, wrong=wrong)
 
 
-def main(part="", *arguments):
+def main(part: str = "", *arguments: str) -> None:
     parts = {part.__name__: part for part in (files, coding, latency, memory, replay, faults)}
     if part not in parts:
         sys.exit(__doc__)

@@ -15,6 +15,7 @@ from itertools import count, islice
 from pathlib import Path
 
 from skyhop.testbed.api import run
+from skyhop.testbed.results.folder import Result
 
 REQUESTS, LIMIT_S, LIMIT_BYTES, DURATION_S = 1_000_000, 20, 5_000_000, 10
 CELL = {
@@ -33,7 +34,7 @@ SCENARIO = {
 }
 
 
-def stretch(result):
+def stretch(result: Result) -> None:
     rows, summary = list(result.requests()), result.summary
     laps = (
         row | {"issued_s": f"{float(row['issued_s']) + lap * DURATION_S:.6f}"}
@@ -49,7 +50,7 @@ def stretch(result):
     (result.folder / "summary.json").write_text(json.dumps(summary))
 
 
-def time_report(folder, requests):
+def time_report(folder: Path, requests: int) -> bool:
     start, before = time.perf_counter(), os.times()
     subprocess.run(
         [Path(sys.executable).with_name("skyhop"), "report", folder], check=True, capture_output=True
@@ -60,7 +61,7 @@ def time_report(folder, requests):
     return taken_s < LIMIT_S and size_bytes < LIMIT_BYTES
 
 
-def main():
+def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         result = run(SCENARIO, backend="sim", out=folder, report=False)
         time_report(result.folder, result.summary["requests"]["issued"])

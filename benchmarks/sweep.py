@@ -18,7 +18,7 @@ GRID = [
 TARGET = 1.7
 
 
-def timed(workers, out):
+def timed(workers: int, out: Path) -> tuple[float, bytes]:
     command = [
         sys.executable,
         "-m",
@@ -38,7 +38,7 @@ def timed(workers, out):
     return wall_s, (out / "sweep.csv").read_bytes()
 
 
-def main():
+def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         (one_s, table), (two_s, other) = (timed(workers, Path(folder, f"{workers}")) for workers in (1, 2))
     print(f"{one_s / two_s:.2f} times as fast; the tables {'are the same' if table == other else 'DIFFER'}")
