@@ -25,7 +25,7 @@ from skyhop.wire import HEADER_BYTES, Block, Packet, decode, encode
 
 Progress = Callable[[float, int], None]  # scenario time, and requests answered so far
 
-_STEPS = 200
+_STEPS, _LONGEST_DRAIN_STEP_S = 200, 1.0
 _OBJECTS_PER_COLLECTION = 100_000  # nodes make few cycles, and each full collection walks all of them
 _MQTT_HEADER_BYTES = 71  # Ethernet, IPv4, TCP with timestamps, and PUBLISH
 
@@ -44,6 +44,7 @@ class Simulation:
         self.plan, self.ledger, self.agenda = plan, Ledger(plan, "sim"), Agenda()
         self.medium = Medium(plan.channels, plan.scenario.seed, self.agenda, self._deliver)
         self.medium.stations_hear = False
+        self.ending: BaseException | None = None  # what cut the run short
         self.lives: dict[Site, _Life] = {}
         self._windows = channel_windows(plan, self.medium, self.agenda)
         self._starts: dict[Site, int] = defaultdict(int)
@@ -62,6 +63,12 @@ class Simulation:
                 self.agenda.at(event.at, self.kill if event.kill else self.restart, plan.sites[name])
 
     def run(self, progress: Progress | None = None) -> Ledger:
+        ledger = self.run_as_far_as_possible(progress)
+        if self.ending:
+            raise self.ending
+        return ledger
+
+    def run_as_far_as_possible(self, progress: Progress | None = None) -> Ledger:
         plan, ledger, began, now = self.plan, self.ledger, time.monotonic(), -math.inf
         thresholds = gc.get_threshold()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
@@ -69,15 +76,15 @@ class Simulation:
             for step in range(1, _STEPS + 1):
                 self._advance(plan.stop_s * (step / _STEPS), progress)
                 now = plan.stop_s * (step / _STEPS)
-            drain_s = plan.drain_s
-            for step in range(1, _STEPS + 1):
-                if any(life.journal.waiting for life in self.lives.values()):
-                    self._advance(plan.stop_s + drain_s * (step / _STEPS), progress)
-        except KeyboardInterrupt:
-            ledger.stop_s, ledger.failed = max(0, now), True
-            ledger.problems.append(
-                f"interrupted at {ledger.stop_s:.4g} s; the figures cover the time until then"
-            )
+            end_s, step_s = now + plan.drain_s, min(_LONGEST_DRAIN_STEP_S, plan.drain_s / _STEPS)
+            while now < end_s and any(life.journal.waiting for life in self.lives.values()):
+                now = min(end_s, now + step_s)
+                self._advance(now, progress)
+        except (KeyboardInterrupt, Exception) as error:  # a user's policy may raise anything
+            self.ending = error
+            ledger.stop_s, ledger.failed = min(plan.stop_s, max(0, now)), True
+            how = "interrupted" if isinstance(error, KeyboardInterrupt) else f"a node failed with {error!r}"
+            ledger.problems.append(f"{how} at {ledger.stop_s:.4g} s; the figures cover the time until then")
         finally:
             gc.set_threshold(*thresholds)
         for site in list(self.lives):
@@ -95,13 +102,15 @@ class Simulation:
             for port in site.ports.values():
                 del self._runners[port]
             life.journal.stop_s = -math.inf
-            self.ledger.stopped.add(site.name)
+            self.ledger.stopped[site.name] = math.inf
 
     def restart(self, now: float, site: Site) -> None:
         """With `stores: disk` a node finds its stores as it left them."""
         self.kill(now, site)
         on_disk, incarnation = self.plan.scenario.stores == "disk", self._starts[site]
         self._starts[site] += 1
+        if incarnation:
+            self.ledger.stopped[site.name] = now
         actor = cast(
             self.plan, site, lambda name: self._disks[site, name] if on_disk else MemoryStore(), incarnation
         )

@@ -1,6 +1,7 @@
 """The arbiter's process. Every frame of every channel crosses it, whoever sent the frame."""
 
 import asyncio
+import math
 import random
 from collections.abc import Sequence
 from typing import Any
@@ -41,7 +42,7 @@ class Arbiter:
         self._clock: Clock | None = None
         self._captures: Captures | None = None
         self._channels = channel_windows(plan, self._medium, self._agenda)
-        self._health = Window(self._agenda, plan.scenario.warmup, plan.stop_s, self._health_totals)
+        self._health = Window(self._agenda, plan.scenario.warmup, math.inf, self._health_totals)
         self._tc_drops: list[dict[str, int]] = []  # at the start and the end of the measured time
         self._member = Member(launch.broker, launch.topics, ARBITER, 0, self._obey, self._report, self._order)
 
@@ -57,7 +58,7 @@ class Arbiter:
                 self._medium.tap = self._captures.tap
             self._start(Clock(state.epoch_s, self._plan.speed))
         if state.stop_s is not None:
-            for window in (self._health, *self._channels.values()):
+            for window in self._channels.values():
                 window.close(state.stop_s)
             self._count_tc_drops(state.stop_s)
 

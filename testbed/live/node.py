@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import socket
 from typing import Any
@@ -18,6 +19,7 @@ from skyhop.server.directory import list_files
 from skyhop.server.origin import Origin
 from skyhop.server.watch import Watcher
 from skyhop.testbed.cast import cast
+from skyhop.testbed.live import echo
 from skyhop.testbed.live.control import Member, State, report_gap_s
 from skyhop.testbed.live.launch import Launch
 from skyhop.testbed.live.mqtt import MQTT_PORT, Broker, Connection
@@ -25,6 +27,7 @@ from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.plan.topology import Site
 from skyhop.testbed.results.folder import file_name
 from skyhop.testbed.results.journal import Journal
+from skyhop.testbed.results.window import Window
 
 _LARGEST_IN_MEMORY = 16 << 20  # with a larger item, stores are on disk unless the scenario says otherwise
 
@@ -42,6 +45,8 @@ class LiveNode:
         self._gateway_socket = self._listen()
         self._gateway: Gateway | None = None
         self._journal = Journal(plan, site, incarnation)
+        self._incarnation, self._late_start_s = incarnation, 0.0
+        self._echo = echo.Echo()
         self._driver: Driver | None = None
         self._uplink: Connection | None = None
         self._member = Member(
@@ -120,12 +125,11 @@ class LiveNode:
         self._driver = driver = Driver(node, clock, sockets, self._act)
         if UPLINK_INTERFACE in ports:
             self._connect_uplink(driver)
-        begin = (
-            driver.runner,
-            driver.agenda,
-            self._actor.interests_shifted,
-            lambda: {**node.counters, **driver.totals()},
-        )
+        warmup_s = self._plan.scenario.warmup
+        self._health = Window(driver.agenda, warmup_s, math.inf, lambda: self._health_totals(driver))
+        if not self._incarnation:
+            self._late_start_s = max(0, clock.now() - warmup_s)
+        begin = (driver.runner, driver.agenda, self._actor.interests_shifted, lambda: node.counters)
         driver.agenda.at(max(clock.now(), -self._plan.opening_s), self._journal.begin, *begin)
         driver.poll()
         if self._gateway_socket:
@@ -141,10 +145,22 @@ class LiveNode:
             broker = Broker(gateway, MQTT_PORT, broker.username, broker.password)
 
         def received(topic: str, payload: bytes) -> None:
-            driver.call(lambda now: node.receive(now, topics.inner(topic), payload))
+            if topic == echo_topic:
+                self._echo.heard(payload)
+            else:
+                driver.call(lambda now: node.receive(now, topics.inner(topic), payload))
 
-        self._uplink = Connection(broker, list(map(topics.outer, node.topics)), received)
-        self._tasks.create_task(self._uplink.run())
+        echo_topic, subscribed = topics.outer(echo.TOPIC), list(map(topics.outer, node.topics))
+        at_origin = self._site.role == "satellite"
+        self._uplink = uplink = Connection(broker, subscribed + [echo_topic] * at_origin, received)
+        self._tasks.create_task(uplink.run())
+        if at_origin:
+            self._tasks.create_task(self._echo.run(lambda payload: uplink.publish(echo_topic, payload)))
+
+    def _health_totals(self, driver: Driver) -> dict[str, float]:
+        """Unlike the node's counters, these go on through the drain, as the waiting does."""
+        lost_us = driver.node.counters["lost_airtime_us"]
+        return {**driver.totals(), **self._echo.totals, "lost_airtime_us": lost_us}
 
     def _act(self, now: float, action: Action) -> None:
         if self._gateway and self._gateway.answer(action):
@@ -160,7 +176,9 @@ class LiveNode:
         now, journal = self._driver.clock.now(), self._journal
         self._driver.poll()
         answers, notes = journal.take()
-        totals = journal.window.totals() if journal.window else {}
+        totals = (journal.window.totals() if journal.window else {}) | self._health.totals()
+        if self._late_start_s:
+            totals["late_start_s"] = self._late_start_s
         return {
             "time": now,
             "answers": answers,

@@ -2,6 +2,7 @@
 
 import asyncio
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -33,6 +34,7 @@ class Attendee:
 class Roll:
     def __init__(self, broker: Broker, topics: Topics, ledger: Ledger) -> None:
         self.state = State()
+        self.measuring = True  # until the last answer is in; how the host fares after that moves no result
         self.connection = Connection(broker, [topics.report("+")], self._received)
         self.attendees = {name: Attendee(name, str(site.number)) for name, site in ledger.plan.sites.items()}
         self.attendees[ARBITER] = Attendee(ARBITER, ARBITER)
@@ -93,14 +95,17 @@ class Roll:
     def _book(self, attendee: Attendee, report: dict[str, Any]) -> None:
         ledger = self._ledger
         if attendee.member == ARBITER:
-            ledger.arbiter, ledger.channels, ledger.mechanisms = (
-                report[k] for k in ("totals", "channels", "mechanisms")
-            )
+            ledger.channels, ledger.mechanisms = report["channels"], report["mechanisms"]
+            if self.measuring:
+                ledger.arbiter = report["totals"]
             waiter = self._replies.get(report.get("reply", {}).get("order"))
             if waiter and not waiter.done():
                 waiter.set_result(report["reply"])
         elif "time" in report:
             ledger.add(attendee.name, report["answers"], report["notes"])
-            ledger.set_totals(attendee.name, attendee.incarnation, report["totals"])
+            if self.measuring:
+                ledger.set_totals(attendee.name, attendee.incarnation, report["totals"])
+            if attendee.alive and ledger.stopped.get(attendee.name) == math.inf:
+                ledger.stopped[attendee.name] = report["time"]
         for watcher in self.watchers:
             watcher(attendee.name, report)

@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import math
 import secrets
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,7 @@ from skyhop.testbed.live.roll import Roll
 from skyhop.testbed.plan.plan import Plan
 from skyhop.testbed.results.folder import log_path
 from skyhop.testbed.results.ledger import Ledger
-from skyhop.testbed.scenario.events import LinkChange
+from skyhop.testbed.scenario.events import Event, LinkChange
 from skyhop.testbed.scenario.files import validated
 
 _POLL_S = 0.02
@@ -138,7 +140,7 @@ class LiveRun:
         self._check_running()
         if name != BROKER:
             self.roll.attendees[self.plan.site(name).name].alive = False
-            self.ledger.stopped.add(name)
+            self.ledger.stopped[name] = math.inf
         if note:
             self.ledger.events.append((self.now, f"kill {name}"))
         await self.backend.kill(name)
@@ -184,15 +186,27 @@ class LiveRun:
 
     async def _play_events(self) -> None:
         """Links and interests change inside the processes. Only the launcher can end and start those."""
+        turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+        async def play(event: Event, name: str) -> None:
+            try:
+                async with turns[name]:
+                    await (self.kill if event.kill else self.restart)(name, note=False)
+            except (SkyhopError, TimeoutError) as error:
+                self._fail(f"could not {event.describe()}: {error}")
+
         async with asyncio.TaskGroup() as tasks:
             for event in self.plan.events:
                 if name := event.kill or event.restart:
                     await self.wait_until(event.at)
-                    tasks.create_task((self.kill if event.kill else self.restart)(name, note=False))
+                    tasks.create_task(play(event, name))
 
     async def _watch_for_hangs(self) -> None:
+        drained = False
         while True:
-            await asyncio.sleep(1)
+            await asyncio.sleep(max(1, self._gap_s))
+            self.roll.measuring &= not drained  # a round later, so that everyone has reported since
+            drained = self._drained()
             heard = {each.name: each.heard_at for each in self.roll.living() if each.heard_at}
             latest = max(heard.values(), default=0)
             if time.monotonic() - latest > _BROKER_S + self._gap_s:

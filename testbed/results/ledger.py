@@ -25,7 +25,7 @@ class Ledger:
     mechanisms: dict[str, Mapping[str, str]] = field(default_factory=dict)
     arbiter: Mapping[str, float] = field(default_factory=dict)
     events: list[tuple[float, str]] = field(default_factory=list)  # those that the scenario does not list
-    stopped: set[str] = field(default_factory=set)  # nodes that were killed or restarted on purpose
+    stopped: dict[str, float] = field(default_factory=dict)  # until when a node was down on purpose
     problems: list[str] = field(default_factory=list)
     closed_early: bool = False  # before the scenario's end, with a shorter drain
     failed: bool = False  # the run could not go on

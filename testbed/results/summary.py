@@ -79,7 +79,11 @@ def _figures(table: RequestTable) -> dict[str, Any]:
 
 
 def _counters(totals: Counter[str]) -> dict[str, float]:
-    return {key: count for key, count in sorted(totals.items()) if not key.startswith(("late", "unplanned"))}
+    return {
+        key: count
+        for key, count in sorted(totals.items())
+        if not key.startswith(("late", "unplanned", "echo"))
+    }
 
 
 def _cell(cell: CellPlan, table: RequestTable, ledger: Ledger, measured_s: float) -> dict[str, Any]:

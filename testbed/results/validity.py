@@ -1,12 +1,16 @@
 """The testbed's check on itself: could the host, rather than the scenario, have moved the result?"""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
+from skyhop.testbed.results.journal import SOURCES
 from skyhop.testbed.results.ledger import Ledger
 from skyhop.testbed.results.table import UNSERVED, RequestTable, count_wrong_bytes
 
 _LATENESS_SHARE = 0.02  # of the mean latency
 _LATENESS_FLOOR_S = 0.001  # real time; no host does better, so a latency near it includes the host's own
+_BROKER_FLOOR_S = 0.01  # likewise, for the two passes through the broker that an uplink answer takes
 _LOST_AIRTIME_SHARE = 0.01
 _DROP_SHARE = 0.002
 _SLOW_DOWN = "free the CPU, use fewer nodes or lower rates, or slow the run with --speed 0.5"
@@ -14,13 +18,13 @@ _SLOW_DOWN = "free the CPU, use fewer nodes or lower rates, or slow the run with
 
 def find_problems(table: RequestTable, ledger: Ledger) -> list[str]:
     """Each is a reason not to trust the run, with its remedy."""
-    problems = [*ledger.problems, *_host_problems(table, ledger)]
+    problems = [*ledger.problems, *_lateness(table, ledger), *_gaps(ledger), *_drops(ledger)]
     if wrong := count_wrong_bytes(table, ledger):
         problems.append(
             f"{wrong} answers differ from the source's bytes; do not change its files during a run"
         )
-    stopped = [ledger.plan.sites[name].number for name in ledger.stopped if name in ledger.plan.sites]
-    stranded = int(((table.source == UNSERVED) & ~np.isin(table.site, stopped)).sum())
+    back_at = np.array([ledger.stopped.get(name, -np.inf) for name in ledger.plan.sites])
+    stranded = int(((table.source == UNSERVED) & (table.issued_s > back_at[table.site])).sum())
     if stranded and not ledger.problems:
         remedy = "let the testbed run to its end" if ledger.closed_early else "raise 'drain'"
         problems.append(
@@ -30,33 +34,59 @@ def find_problems(table: RequestTable, ledger: Ledger) -> list[str]:
     return problems
 
 
-def _host_problems(table: RequestTable, ledger: Ledger) -> list[str]:
-    plan, problems = ledger.plan, []
-    nodes, arbiter = ledger.totals(plan.sites), ledger.arbiter
-    clients = ledger.totals(site.name for site in plan.clients)
-    late_s = sum(part.get("late_s", 0) / max(1, part.get("late_events", 0)) for part in (clients, arbiter))
-    mean_s = float(np.nanmean(table.latency_s)) if table.served.any() else 0.0
-    if late_s > max(_LATENESS_FLOOR_S, _LATENESS_SHARE * mean_s / plan.speed):
-        problems.append(
-            f"the host ran late, by {late_s * plan.speed * 1e3:.3g} ms a frame against a mean latency of "
-            f"{mean_s * 1e3:.4g} ms; {_SLOW_DOWN}"
-        )
+def _mean(totals: Mapping[str, float], sum_key: str = "late_s", count_key: str = "late_events") -> float:
+    return totals.get(sum_key, 0) / max(1, totals.get(count_key, 0))
+
+
+def _lateness(table: RequestTable, ledger: Ledger) -> Iterator[str]:
+    """Judged for each cell, against its own latency. The first that it could move is named."""
+    plan = ledger.plan
+    broker_s = 2 * _mean(ledger.totals(["satellite"]), "echo_s", "echoes")
+    for cell in plan.cells:
+        clients = [site for site in plan.clients if site.cell == cell]
+        rows = table.served & (clients[0].number <= table.site) & (table.site <= clients[-1].number)
+        mean_s = float(table.latency_s[rows].mean()) if rows.any() else 0.0
+        by_uplink = float((table.source[rows] == SOURCES.index("uplink")).mean()) if rows.any() else 0.0
+        late_s = _mean(ledger.totals(site.name for site in clients)) + _mean(ledger.arbiter)
+        for what, added_s, floor_s in (
+            ("the host", late_s, _LATENESS_FLOOR_S),
+            ("the uplink's broker or origin", broker_s * by_uplink, _BROKER_FLOOR_S),
+        ):
+            if added_s > max(floor_s, _LATENESS_SHARE * mean_s / plan.speed):
+                yield (
+                    f"{what} ran late, by {added_s * plan.speed * 1e3:.3g} ms against a mean latency of "
+                    f"{mean_s * 1e3:.4g} ms in {cell}; {_SLOW_DOWN}"
+                )
+                return
+
+
+def _gaps(ledger: Ledger) -> Iterator[str]:
+    """Measured time in which a node was not yet running, or a broadcaster fell behind."""
+    plan, measured_s = ledger.plan, ledger.stop_s - ledger.plan.scenario.warmup
+    late_s, name = max((ledger.totals([name])["late_start_s"], name) for name in plan.sites)
+    if late_s > max(plan.lead_s, _LOST_AIRTIME_SHARE * measured_s):
+        yield f"{name} started {late_s:.3g} s into the measured time; raise 'warmup'"
     for channel in plan.channels:
         if channel.rules and channel.broadcaster:
-            name, times = channel.broadcaster.site.name, channel.rules.timetable
-            own_s = (ledger.stop_s - plan.scenario.warmup) * (
-                times.segment_s / times.period_s if times.segmented else 1
-            )
+            name, own_s = channel.broadcaster.site.name, measured_s / channel.rules.timetable.stretch
             lost_s = ledger.totals([name])["lost_airtime_us"] / 1e6
             if lost_s > _LOST_AIRTIME_SHARE * own_s > 0:
-                problems.append(
+                yield (
                     f"{name} could not keep up with its rate, and left {min(1, lost_s / own_s):.1%} of its "
                     f"airtime empty; {_SLOW_DOWN}"
                 )
-    dropped = nodes["unplanned_drops"] + arbiter.get("unplanned_drops", 0)
-    if dropped > _DROP_SHARE * arbiter.get("late_events", 0):
-        problems.append(
+
+
+def _drops(ledger: Ledger) -> Iterator[str]:
+    """What a client drops is one delivery. What anyone else drops, all its listeners miss."""
+    plan, deliveries = ledger.plan, ledger.arbiter.get("late_events", 0)
+    frames = sum(
+        sent.get("broadcast_frames", 0) + sent.get("peer_frames", 0) for sent in ledger.channels.values()
+    )
+    at_clients = ledger.totals(site.name for site in plan.clients)["unplanned_drops"]
+    dropped = ledger.totals(plan.sites)["unplanned_drops"] + ledger.arbiter.get("unplanned_drops", 0)
+    if at_clients > _DROP_SHARE * deliveries or dropped - at_clients > _DROP_SHARE * (frames or deliveries):
+        yield (
             f"the host dropped {dropped:.0f} frames at full socket buffers; "
             f"raise net.core.rmem_max, or {_SLOW_DOWN}"
         )
-    return problems

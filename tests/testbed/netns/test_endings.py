@@ -140,6 +140,26 @@ def test_a_client_that_dies_or_hangs_is_named_and_the_others_go_on(tmp_path, mon
     assert sources == {("north-1", "satellite"), ("north-1", "unserved"), ("north-2", "satellite")}
 
 
+@pytest.mark.parametrize(
+    ("name", "changes", "problem"),
+    [
+        ("north-1", {"duration": "0.5s", "catalogue.items": 100}, "the host ran late"),
+        ("broker", {"duration": "2s", "cells.north.uplink.policy": "st1"}, "broker or origin ran late"),
+    ],
+)
+def test_a_stall_in_the_drain_or_in_the_broker_makes_the_run_not_valid(tmp_path, name, changes, problem):
+    with skyhop.Testbed(TINY, out=tmp_path, changes={"warmup": "0s"} | changes, report=False) as testbed:
+        testbed.wait(0.7)
+        signal_node(name, signal.SIGSTOP)
+        time.sleep(2)
+        signal_node(name, signal.SIGCONT)
+        testbed.wait()
+    assert not testbed.result.valid
+    assert any(
+        problem in found or "the host ran late" in found for found in testbed.result.summary["problems"]
+    )
+
+
 def test_without_its_arbiter_a_run_fails_and_keeps_what_it_had(tmp_path):
     testbed = skyhop.Testbed(TINY, out=tmp_path, changes={"warmup": "0s", "duration": "60s"}, report=False)
     with pytest.raises(skyhop.RunFailed, match="arbiter was killed") as failure, testbed:

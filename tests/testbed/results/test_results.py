@@ -103,6 +103,9 @@ def test_lateness_quantiles_are_in_real_time():
             {"lost_airtime_us": 100_000},
             "satellite could not keep up with its rate, and left 5.0%",
         ),
+        ("north-1", {"late_start_s": 0.04}, None),
+        ("north-1", {"late_start_s": 0.5}, "north-1 started 0.5 s into the measured time"),
+        ("satellite", {"unplanned_drops": 1}, "the host dropped 1 frames"),  # of about a hundred sent
         ("north-1", {"unplanned_drops": 1}, None),
         ("north-1", {"unplanned_drops": 30}, "the host dropped 30 frames"),
     ],
@@ -113,6 +116,21 @@ def test_the_host_is_blamed_only_when_it_could_move_the_result(node, totals, pro
     ledger.set_totals(node, 0, totals)
     problems = find_problems(join_requests(ledger), ledger)
     assert [problem in found for found in problems] == ([True] if problem else [])
+
+
+@pytest.mark.parametrize(("echo_s", "blamed"), [(0.002, False), (0.05, True)])
+def test_a_slow_broker_is_blamed_where_answers_cross_it(echo_s, blamed):
+    uplink = {"policy": "st1", "link": {"delay": "50ms"}}
+    ledger = Simulation(make_plan(TINY, changes={"cells.north.uplink": uplink})).run()
+    ledger.set_totals("satellite", 0, {"echo_s": 10 * echo_s, "echoes": 10})
+    problems = find_problems(join_requests(ledger), ledger)
+    assert ["broker or origin ran late, by 100 ms" in problem for problem in problems] == [True] * blamed
+
+
+def test_results_are_not_written_into_the_served_directory(tmp_path):
+    (tmp_path / "file").write_text("x")
+    with pytest.raises(InputError, match="would be broadcast"):
+        simulate(TINY, tmp_path / "out", {"catalogue": {"directory": str(tmp_path)}})
 
 
 def test_an_answer_with_other_bytes_than_the_source_is_caught():
