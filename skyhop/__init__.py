@@ -8,9 +8,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from skyhop.client.policy import ClientPolicy
+    from skyhop.client.policy import ClientPolicy, Surroundings
     from skyhop.errors import InputError, SkyhopError
-    from skyhop.ground_station.relay import StationPolicy
+    from skyhop.ground_station.relay import Relay, StationPolicy
     from skyhop.testbed.api import RunFailed, Testbed, run
     from skyhop.testbed.results.folder import Result
     from skyhop.testbed.sweep import sweep
@@ -22,6 +22,8 @@ _PUBLIC = {
     "RunFailed": "testbed.api",
     "Result": "testbed.results.folder",
     "ClientPolicy": "client.policy",
+    "Surroundings": "client.policy",
+    "Relay": "ground_station.relay",
     "StationPolicy": "ground_station.relay",
     "InputError": "errors",
     "SkyhopError": "errors",
@@ -29,10 +31,12 @@ _PUBLIC = {
 __all__ = [
     "ClientPolicy",
     "InputError",
+    "Relay",
     "Result",
     "RunFailed",
     "SkyhopError",
     "StationPolicy",
+    "Surroundings",
     "Testbed",
     "run",
     "sweep",

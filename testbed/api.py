@@ -10,13 +10,14 @@ import sys
 import threading
 from collections.abc import Coroutine, Mapping, Sequence
 from pathlib import Path
+from traceback import format_exception
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from skyhop.errors import InputError, SkyhopError
 from skyhop.node import RADIO_INTERFACE
 from skyhop.testbed.plan.plan import Plan
-from skyhop.testbed.results.folder import Result, begin_folder, finish_folder
+from skyhop.testbed.results.folder import Result, begin_folder, finish_folder, log_path, withdraw_folder
 from skyhop.testbed.results.ledger import Ledger
 from skyhop.testbed.scenario.files import load_scenario, make_scenario
 from skyhop.testbed.scenario.section import nearest
@@ -141,6 +142,7 @@ class Testbed:
                 print(f"Watch at {self._call(self._page.open(self._live))}", file=sys.stderr, flush=True)
         except BaseException:
             self._close()
+            withdraw_folder(self.folder)
             raise
         return self
 
@@ -296,9 +298,11 @@ def run(
     ):
         if given:
             raise InputError(f"{flag} has no effect in virtual time; leave it out, or use a live back end")
-    folder = begin_folder(out, plan)
-    ledger = Simulation(plan).run(progress)
-    result = _finish(folder, ledger, report)
-    if ledger.failed:
+    folder, simulation = begin_folder(out, plan), Simulation(plan)
+    result = _finish(folder, simulation.run_as_far_as_possible(progress), report)
+    if isinstance(simulation.ending, KeyboardInterrupt):
         raise RunInterrupted(result)
+    if simulation.ending:
+        log_path(folder, "sim").write_text("".join(format_exception(simulation.ending)), encoding="utf-8")
+        raise RunFailed(result) from simulation.ending
     return result

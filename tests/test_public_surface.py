@@ -50,6 +50,8 @@ MEMBERS = {
     "Result": "open valid mean_latency_s requests",
     "ClientPolicy": "cooperates uses_popularity requested prefetches values",
     "StationPolicy": "kept values",
+    "Surroundings": "cache deadlines popularity durations frequencies waits coming ranks",
+    "Relay": "",
     "SkyhopError": "",
     "InputError": "",
     "RunFailed": "",

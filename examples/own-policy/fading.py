@@ -11,7 +11,7 @@ import skyhop
 class Fading(skyhop.ClientPolicy):
     """Counts requests, each fading by half every `half_life_s`, and keeps what saves most waiting."""
 
-    def __init__(self, around: Any, half_life_s: float = 20.0) -> None:
+    def __init__(self, around: skyhop.Surroundings, half_life_s: float = 20.0) -> None:
         super().__init__(around)
         self.half_life_s = half_life_s
         self.counts = np.zeros(len(around.cache.sizes))

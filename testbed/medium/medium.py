@@ -21,7 +21,6 @@ class Medium:
         self.stations_hear = True  # their whole cell; only a program other than the station cares
         self.channels: dict[ChannelPlan, Channel] = {}
         self.impairments: dict[Port, Impairment] = {}
-        self.deliveries = 0
         self._agenda, self._deliver = agenda, deliver
         self._members: dict[Port, tuple[Channel, int]] = {}
         self._common_delays_s: dict[ChannelPlan, float | None] = {}
@@ -59,7 +58,6 @@ class Medium:
             self._arrive(now, time, frame, ports, corrupt)
 
     def _arrive(self, now: float, time: float, frame: Any, ports: Sequence[Port], corrupt: bool) -> None:
-        self.deliveries += len(ports)
         if time <= now:
             self._deliver(now, frame, ports, corrupt)
         else:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from skyhop.arrays import Floats
 from skyhop.broadcaster import Pacing
 from skyhop.content import BLOCK_BYTES
 from skyhop.errors import InputError
-from skyhop.node import SATELLITE_INTERFACE
+from skyhop.node import RADIO_INTERFACE, SATELLITE_INTERFACE
 from skyhop.programme import MAX_MAD_ITEMS
 from skyhop.server.design import Audience, aggregate, wsat
 from skyhop.testbed.medium.link import Link
@@ -128,8 +129,7 @@ class Plan:
         sizes, table = self.items.sizes, pacing.timetable
         loads = (sizes + (sizes // BLOCK_BYTES + 1) * BLOCK_OVERHEAD_BYTES) * (1 + self.items.repair_share)
         rates = np.ones(len(sizes)) if popularity is None else np.sqrt(popularity / loads)
-        stretch = table.period_s / table.segment_s if table.segmented else 1
-        return pacing.airtime_s(float(rates @ loads / rates[rates > 0].min())) * stretch
+        return pacing.airtime_s(float(rates @ loads / rates[rates > 0].min())) * table.stretch
 
     def _resolve(self) -> None:
         scenario = self.scenario
@@ -141,9 +141,11 @@ class Plan:
                 self.cells[name] = CellPlan(name, section, self.items, scenario.seed, self.lead_s)
         wiring = Wiring(scenario, self.cells, self.satellite, self.has_origin, self.lead_s)
         self.sites, self.ports, self.channels = wiring.sites, wiring.ports, wiring.channels
-        for event in self.events:
-            with under(f"events.{scenario.events.index(event) + 1}"):
-                self._resolve_event(event)
+        links = {port: port.link for port in self.ports}
+        for place, event in sorted(enumerate(scenario.events, 1), key=lambda placed: placed[1].at):
+            with under(f"events.{place}"):
+                self._resolve_event(event, links)
+        self._warn_of_idle_links()
         for name, cell in self.cells.items():
             with under(f"cells.{name}"):
                 cell.check_station_holds_each(self.items)
@@ -151,7 +153,7 @@ class Plan:
                     uplink_settings(cell, self.items, self.update_rates, scenario.seed)
         self._check_limits()
 
-    def _resolve_event(self, event: Event) -> None:
+    def _resolve_event(self, event: Event, links: dict[Port, Link]) -> None:
         if event.at > self.stop_s:
             raise KeyProblem("at", f"is after the run's end at {self.stop_s:g}s; it counts from the start")
         with under(event.action):
@@ -161,9 +163,7 @@ class Plan:
                 )
                 self.link_events.append(change)
                 for port in change.ports:  # raises now what could not be applied then
-                    link = port.link
-                    for earlier in self.link_events:
-                        link = earlier.applied_to(port, link) if port in earlier.ports else link
+                    links[port] = change.applied_to(port, links[port])
             elif shift := event.interests:
                 cell = self.cells.get(shift.cell)
                 if cell is None or cell.demand.recorded:
@@ -171,6 +171,14 @@ class Plan:
                 cell.demand.phases.append((event.at, popularity_of(shift, self.items, self.scenario.seed)))
             else:
                 self.site(event.kill or event.restart or "")
+
+    def _warn_of_idle_links(self) -> None:
+        """It is no error, as a user's own program may use the radio."""
+        changed = {e.ports[0].site.cell for e in self.link_events if e.ports[0].interface == RADIO_INTERFACE}
+        for name, cell in self.cells.items():
+            if (cell.section.link or name in changed) and not (cell.pacing or cell.client_policy.cooperates):
+                hint = "to shape what they hear, use satellite.link or the interface sat0"
+                logging.getLogger(__name__).warning("%r: its clients do not use radio0; %s", name, hint)
 
     def _check_limits(self) -> None:
         if (

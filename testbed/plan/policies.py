@@ -37,14 +37,18 @@ def find_policy(name: str, built_in: Mapping[str, type[Policy]], base: type[Poli
 
 def bind_options(policy: type[Policy], options: Mapping[str, object] | None) -> functools.partial[Policy]:
     """The policy with its options, each converted as the constructor's annotation says."""
-    parameters = dict(list(inspect.signature(policy, eval_str=True).parameters.items())[1:])
+    try:
+        signature = inspect.signature(policy, eval_str=True)
+    except NameError:  # an annotation that exists only for type checkers; each default then gives the type
+        signature = inspect.signature(policy)
+    parameters = dict(list(signature.parameters.items())[1:])
     arguments = {}
     for key, value in (options or {}).items():
         if key not in parameters:
             hint = nearest(key, parameters) if parameters else "this policy takes none"
             raise KeyProblem(f"options.{key}", f"unknown option; {hint}")
         annotation, default = parameters[key].annotation, parameters[key].default
-        if annotation is inspect.Parameter.empty:
+        if annotation is inspect.Parameter.empty or isinstance(annotation, str):
             annotation = str if default in (None, inspect.Parameter.empty) else type(default)
         try:
             arguments[key] = TypeAdapter(annotation).validate_python(value)

@@ -103,6 +103,11 @@ def new_folder(out: str | Path | None, name: str) -> Path:
 
 
 def begin_folder(out: str | Path | None, plan: Plan) -> Path:
+    served = plan.items.directory
+    if served and (place := Path(out or "results").resolve()).is_relative_to(served):
+        raise InputError(
+            f"{place} lies in catalogue.directory, and would be broadcast; give another with --out"
+        )
     folder = new_folder(out, plan.scenario.name)
     try:
         (folder / SCENARIO_FILE).write_text(as_yaml(plan.scenario), encoding="utf-8")
@@ -110,6 +115,15 @@ def begin_folder(out: str | Path | None, plan: Plan) -> Path:
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; give another with --out") from None
     return folder
+
+
+def withdraw_folder(folder: Path) -> None:
+    """After a start that failed with nothing to read, so that the same `--out` serves the next try."""
+    logs = list((folder / "logs").iterdir())
+    if not any(log.stat().st_size for log in logs):
+        for path in (*logs, folder / SCENARIO_FILE):
+            path.unlink()
+        (folder / "logs").rmdir()
 
 
 def log_path(folder: Path, name: str) -> Path:

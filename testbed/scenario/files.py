@@ -103,7 +103,7 @@ def _set(section: Any, key: str, value: object, origin: str) -> None:
             if isinstance(section, dict) and section.get(each) is None:
                 section[each] = {}
             _set(section[each], rest, value, origin)
-        elif value is None:
-            section.pop(each, None) if isinstance(section, dict) else section.pop(each)
+        elif value is None and (isinstance(section, list) or each in section):
+            del section[each]  # an absent key stays, so that a misspelt one is noticed
         else:
             section[each] = copy.deepcopy(value)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from runs import SCENARIOS, TINY, simulate, write_files
 
+import skyhop
+
 
 @pytest.fixture(scope="module")
 def flat(tmp_path_factory):
@@ -93,6 +95,38 @@ def test_requests_planned_while_a_node_is_down_are_reported_unserved(tmp_path):
     issued, lost = column(result, "issued_s", "north-1"), np.isnan(column(result, "latency_s", "north-1"))
     assert lost[(issued > 1.5) & (issued < 2.5)].all() and not lost[(issued < 1.25) | (issued > 2.5)].any()
     assert result.valid and result.summary["requests"]["unserved"] == lost.sum() > 10
+
+
+def test_a_restart_excuses_only_the_requests_made_before_it(tmp_path):
+    events = [
+        {"at": "1.5s", "restart": "north-1"},
+        {"at": "2s", "cut": {"node": "north-1", "interface": "sat0"}},
+    ]
+    assert (
+        "still waiting" in simulate(TINY, tmp_path, {"events": events, "drain": "1s"}).summary["problems"][0]
+    )
+
+
+def test_a_policy_that_raises_is_named_and_what_was_measured_is_kept(tmp_path):
+    (tmp_path / "brittle.py").write_text(
+        "from __future__ import annotations\n"
+        "import skyhop\n"
+        "class Brittle(skyhop.ClientPolicy):\n"
+        "    def __init__(self, around: OnlyForTypeCheckers, until_s: float = 0.0):\n"
+        "        self.until_s = until_s\n"
+        "    def values(self, now, items):\n"
+        "        return items * (0 if now < self.until_s else 1 // 0)\n"
+    )
+    clients = {
+        "count": 1,
+        "cache": 1,
+        "policy": f"{tmp_path}/brittle.py:Brittle",
+        "options": {"until_s": "2"},
+    }
+    with pytest.raises(skyhop.RunFailed, match="ZeroDivisionError") as failure:
+        simulate(TINY, tmp_path / "out", {"cells.north.clients": clients})
+    assert failure.value.result.summary["requests"]["served"] > 20
+    assert "brittle.py" in (tmp_path / "out/logs/sim.log").read_text()
 
 
 def test_requests_that_nothing_answers_make_the_run_not_valid(tmp_path):

@@ -7,6 +7,7 @@ import typer
 
 from skyhop.testbed.cli import options
 from skyhop.testbed.cli.output import (
+    FAILED,
     NOT_VALID,
     latency_text,
     print_json,
@@ -40,8 +41,12 @@ def demo(
             f"{len(plan.sites)} nodes, {len(plan.items.names)} files, a GEO link with 270 ms and 1% loss.",
             flush=True,
         )
-    with progress_bar("demo", plan.stop_s) as progress:
-        result = api.run(plan, backend=backend or "netns", out=folder, progress=progress)
+    try:
+        with progress_bar("demo", plan.stop_s) as progress:
+            result = api.run(plan, backend=backend or "netns", out=folder, progress=progress)
+        status = 0 if result.valid else NOT_VALID
+    except (api.RunFailed, api.RunInterrupted) as ending:
+        result, status = ending.result, FAILED
     if as_json:
         print_json(result.summary)
     else:
@@ -53,7 +58,7 @@ def demo(
         ]
         print_table(["cell", "what it has", "mean latency", "saved against direct"], rows)
         print_verdict(result.summary, folder)
-    raise typer.Exit(0 if result.valid else NOT_VALID)
+    raise typer.Exit(status)
 
 
 def _saving(mean_s: float | None, direct_s: float | None) -> str | None:

@@ -101,6 +101,7 @@ def test_an_outside_broker_that_is_not_there_is_named(tmp_path):
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(skyhop.SkyhopError, match=r"cannot use the broker at 127\.0\.0\.1"):
             run_live(TINY, tmp_path, broker=f"127.0.0.1:{unused.getsockname()[1]}")
+    assert not list(tmp_path.iterdir())  # so the same folder serves the next try
 
 
 def test_an_impossible_rate_is_not_valid_and_the_cause_is_named(tmp_path):

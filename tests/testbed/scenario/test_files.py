@@ -33,6 +33,7 @@ def test_the_reference_scenarios_are_accepted_unchanged(shared):
         ({"satellite.schedule": "wast"}, "satellite.schedule: 'wast' is unknown; did you mean 'wsat'?"),
         ({"satellite.link.jitter": "5ms"}, "satellite.link.jitter: is more than the delay"),
         ({"satellite.link": {"loss": "90%", "burst": 2}}, "needs bursts of 9 or more"),
+        ({"satellite.lnk": None}, "satellite.lnk: unknown key; did you mean 'link'?"),
         ({"duration": None}, "duration: is missing"),
         ({"duration": "0s"}, "duration: must be above 0"),
         ({"version": 2}, "version: this Skyhop reads version 1"),
