@@ -33,7 +33,8 @@ def _skyhop(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and nothing here needs them
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in (signal.SIGINT, signal.SIGTERM):  # also in a script's background job
+        signal.signal(ending, signal.default_int_handler)
     app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, callback=_skyhop)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
