@@ -283,6 +283,7 @@ def run(
 ) -> Result:
     """Run a scenario, given as a file or as the same data, and write its result folder."""
     plan = make_plan(scenario, seed, changes, speed)
+    plan.warn_of_idle_links()
     if backend != "sim":
         with _Unattended(
             plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker, report=report

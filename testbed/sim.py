@@ -83,7 +83,8 @@ class Simulation:
         except (KeyboardInterrupt, Exception) as error:  # a user's policy may raise anything
             self.ending = error
             ledger.stop_s, ledger.failed = min(plan.stop_s, max(0, now)), True
-            how = "interrupted" if isinstance(error, KeyboardInterrupt) else f"a node failed with {error!r}"
+            failure = f"{type(error).__name__}: {error}, in a node"
+            how = "interrupted" if isinstance(error, KeyboardInterrupt) else failure
             ledger.problems.append(f"{how} at {ledger.stop_s:.4g} s; the figures cover the time until then")
         finally:
             gc.set_threshold(*thresholds)

@@ -15,8 +15,10 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-# A shell's background job ignores Ctrl-C, and so would every process that the tests start.
+# A shell's background job ignores these, and so would every process that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+for name in {"SIGHUP", "SIGQUIT"} & set(dir(signal)):
+    signal.signal(getattr(signal, name), signal.SIG_DFL)
 
 PROBES = {
     "namespaces": ["unshare", "--user", "--map-root-user", "--net", "ip", "link", "add", "type", "veth"],

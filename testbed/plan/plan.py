@@ -145,7 +145,6 @@ class Plan:
         for place, event in sorted(enumerate(scenario.events, 1), key=lambda placed: placed[1].at):
             with under(f"events.{place}"):
                 self._resolve_event(event, links)
-        self._warn_of_idle_links()
         for name, cell in self.cells.items():
             with under(f"cells.{name}"):
                 cell.check_station_holds_each(self.items)
@@ -172,8 +171,8 @@ class Plan:
             else:
                 self.site(event.kill or event.restart or "")
 
-    def _warn_of_idle_links(self) -> None:
-        """It is no error, as a user's own program may use the radio."""
+    def warn_of_idle_links(self) -> None:
+        """For a run with no user's program in it to use the radio."""
         changed = {e.ports[0].site.cell for e in self.link_events if e.ports[0].interface == RADIO_INTERFACE}
         for name, cell in self.cells.items():
             if (cell.section.link or name in changed) and not (cell.pacing or cell.client_policy.cooperates):

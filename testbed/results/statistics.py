@@ -20,7 +20,7 @@ def student_t95(degrees: int) -> float:
         (5 * z**5 + 16 * z**3 + 3 * z) / 96,
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
     ]
-    return _FEW.get(degrees) or sum(term / degrees**power for power, term in enumerate(terms))
+    return _FEW.get(degrees) or round(sum(term / degrees**power for power, term in enumerate(terms)), 3)
 
 
 def interval_of_mean(values: Floats) -> float | None:

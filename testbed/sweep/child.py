@@ -26,12 +26,10 @@ def run(job: dict[str, Any]) -> str | None:
     try:
         plan = Plan(make_scenario(job["scenario"], folder=Path(job["inputs"])), job["speed"])
         api.run(plan, backend=job["backend"], out=folder, report=False)
-    except SkyhopError as error:
-        return str(error)
     except Exception as error:  # a user's policy may raise anything
         with contextlib.suppress(OSError):
             (folder / "traceback.txt").write_text(traceback.format_exc(), encoding="utf-8")
-        return f"{type(error).__name__}: {error}"
+        return str(error) if isinstance(error, SkyhopError) else f"{type(error).__name__}: {error}"
     return None
 
 
