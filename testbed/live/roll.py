@@ -53,6 +53,10 @@ class Roll:
         self._state_at = time.monotonic()
         self.connection.publish(self._topics.everyone, msgpack.packb(state_order(self.state)))
 
+    def call(self) -> None:
+        """Ask for the reports of those that were ready before the launcher was listening."""
+        self.connection.publish(self._topics.everyone, msgpack.packb({"resend": 0}))
+
     def expect_again(self, name: str) -> int:
         """The node is about to be restarted; returns its new incarnation."""
         old = self.attendees[name]

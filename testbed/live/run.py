@@ -67,6 +67,7 @@ class LiveRun:
         self._tasks.append(asyncio.create_task(roll.connection.run()))
         if not await self._until(roll.connection.connected.is_set, _BROKER_S):
             raise SkyhopError(self.failure or f"cannot use the MQTT broker: {roll.connection.last_error}")
+        roll.call()
         await self._until_ready(list(roll.attendees))
         self.ledger.startup_s = time.monotonic() - self._began
         notice_s = 0.2 + 0.004 * len(self.plan.sites) + self.plan.opening_s / self.plan.speed

@@ -114,6 +114,8 @@ class Netns:
                 self._setting.exited(news["exited"], news["how"])
             elif "killed" in news:
                 self._killed.pop(news["killed"], asyncio.Event()).set()
+            elif self._built.done():
+                self._setting.exited(_FABRIC, news["refused"])
             else:
                 self._built.set_result(news)
         if self._built.done():

@@ -86,13 +86,13 @@ class Supervisor:
             self._start_broker()
         self._plan = self._launch.plan()
         self._build_fabric()
+        _tell(process=int(Path("/proc/self").readlink().name), networks=self._networks)
         public_key(self._plan.secret_key)  # OpenSSL builds its tables now, and not in every node
         gc.freeze()  # or the collector would touch, and so copy, every shared page
         self._fork(ARBITER, self._run_arbiter)
         for site in self._plan.sites.values():
             self._configure(site)
             self._start_node(site, 0)
-        _tell(process=int(Path("/proc/self").readlink().name), networks=self._networks)
 
     def _build_fabric(self) -> None:
         for name, value in _FABRIC_SYSCTLS.items():
