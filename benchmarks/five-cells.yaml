@@ -1,18 +1,18 @@
-# 500 clients in five cells, with silences and lookups. Run it with: backends.py benchmarks/five-cells.yaml
+# 500 clients in five cells, with silences and lookups. Run it on netns and on sim.
 version: 1
 seed: 1
-warmup: 40s
+warmup: 30s
 duration: 60s
-catalogue: {items: 40, size: 1000B}
+catalogue: {items: 20, size: 1000B}
 satellite:
-  rate: 500kbit
+  rate: 200kbit
   link: {delay: 270ms}
 cells:
   a: &cell
-    station: {rate: 1mbit, cache: 20, policy: twt, segment: 10, silence: 2s}
-    clients: {count: 100, cache: 4, policy: hrw}
-    mesh: {rate: 11mbit, range: 250m, area: [2000m, 2000m], hello: 4s}
-    requests: {rate: 30/s, zipf: {alpha: 0.8}}
+    station: {rate: 50kbit, cache: 20, policy: twt, schedule: flat, segment: 10, silence: 4s}
+    clients: {count: 100, cache: 2, policy: hrw}
+    mesh: {rate: 11mbit, range: 250m, area: [2000m, 2000m], hello: 10s}
+    requests: {rate: 10/s, zipf: {alpha: 0.8}}
   b: *cell
   c: *cell
   d: *cell

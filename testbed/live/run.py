@@ -26,6 +26,7 @@ _POLL_S = 0.02
 _QUIET_S = 10.0  # a process that has not reported for this long, while others have, is hung
 _READY_S = 120.0  # without one more process becoming ready
 _BROKER_S = 30.0
+_MOST_NAMED = 10
 _EARLY_DRAIN_S = 10.0  # real seconds, for a testbed that is closed before its scenario ends
 
 
@@ -263,5 +264,10 @@ class LiveRun:
             return [each.name for each in roll.living() if each.last.get("serial", 0) < roll.state.serial]
 
         if not await self._until(lambda: not behind(), 5 + 2 * self._gap_s, despite_failure=True):
-            for name in behind():
+            if len(silent := behind()) > _MOST_NAMED:
+                self._fail(
+                    f"{len(silent)} processes sent no last report; the host or the broker is overloaded"
+                )
+                return
+            for name in silent:
                 self._exited(name, "hung")

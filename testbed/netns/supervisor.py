@@ -35,7 +35,7 @@ from skyhop.testbed.results.folder import log_path
 LAUNCH_FILE, EMBEDDED_SOCKET = "launch.json", "broker"
 _FABRIC_SYSCTLS = {**QUIET_SYSCTLS, "net/bridge/bridge-nf-call-iptables": "0"}
 _SHORTEST_BROKER_LIFE_S = 1.0
-_CLIENT_NICENESS = 5  # a late arbiter or broadcaster delays everyone, a late client only itself
+_CLIENT_NICENESS = 15  # a late arbiter or broadcaster delays everyone, a late client only itself
 
 
 def _tell(**news: object) -> None:
