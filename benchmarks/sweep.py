@@ -13,7 +13,7 @@ SCENARIO = Path(__file__).resolve().parents[1] / "examples" / "station-cache" / 
 GRID = [
     *("--vary", "cells.town.station.cache=2,4,6,8,10,12"),
     *("--vary", "satellite.link.loss=0%,1%,2%,5%"),
-    *("--set", "duration=120s"),
+    *("--set", "duration=30s"),
 ]
 TARGET = 1.7
 

@@ -35,7 +35,9 @@ from skyhop.testbed.results.folder import log_path
 LAUNCH_FILE, EMBEDDED_SOCKET = "launch.json", "broker"
 _FABRIC_SYSCTLS = {**QUIET_SYSCTLS, "net/bridge/bridge-nf-call-iptables": "0"}
 _SHORTEST_BROKER_LIFE_S = 1.0
-_CLIENT_NICENESS = 15  # a late arbiter or broadcaster delays everyone, a late client only itself
+# A late arbiter or broadcaster delays everyone, a late client only itself. So clients are nicer, by a step
+# for each ten of them; no more than that, or the host's other work would starve them.
+_CLIENTS_PER_NICENESS, _MOST_NICENESS = 10, 15
 
 
 def _tell(**news: object) -> None:
@@ -158,7 +160,7 @@ class Supervisor:
     def _start_node(self, site: Site, incarnation: int) -> None:
         async def main() -> None:
             if site.role == "client":
-                os.nice(_CLIENT_NICENESS)
+                os.nice(min(_MOST_NICENESS, len(self._plan.sites) // _CLIENTS_PER_NICENESS))
             await LiveNode(self._launch, self._plan, site, incarnation).run()
 
         self._fork(site.name, lambda: run_process(main()))
