@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-_FILES = 100
+_FILES = 50
 CELLS = {
     "direct": "hears the satellite",
     "station": "+ a ground station",

@@ -2,29 +2,29 @@
 version: 1
 name: demo
 seed: 1
-warmup: 10s
-duration: 20s
+warmup: 12s
+duration: 18s
 catalogue: {directory: files}
 satellite:
-  rate: 2mbit
-  link: {delay: 270ms, jitter: 2ms, loss: 1%}
+  rate: 500kbit
+  link: {delay: 270ms, loss: 1%}
 cells:
   direct:
     clients: {count: 6, policy: none}
-    requests: &requests {rate: 30/s, zipf: {alpha: 0.8, length: 30}}
+    requests: &requests {rate: 20/s, zipf: {alpha: 0.8, length: 12}}
   station:
-    station: &station {rate: 4mbit, cache: 25, policy: ett, segment: 100ms, silence: 200ms}
+    station: &station {rate: 400kbit, cache: 10, policy: ett, segment: 400ms, silence: 150ms}
     clients: {count: 6, policy: none}
     link: &link {delay: 2ms, loss: 0.5%}
     requests: *requests
   caches:
     station: *station
-    clients: {count: 6, cache: 8, policy: lru}
+    clients: {count: 6, cache: 3, policy: lru}
     link: *link
     requests: *requests
   peers:
     station: *station
-    clients: {count: 6, cache: 8, policy: hrw}
+    clients: {count: 6, cache: 3, policy: hrw}
     mesh: {rate: 11mbit, range: 250m, area: [400m, 400m]}
     link: *link
     requests: *requests
