@@ -5,6 +5,7 @@ delays COUNT                        prints each one's time from the stamp to the
 count DEVICE                        counts a group's datagrams; prints the total at each SIGUSR1
 """
 
+import os
 import signal
 import socket
 import struct
@@ -40,7 +41,7 @@ else:
         socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, struct.pack("4s4xi", socket.inet_aton(GROUP), device)
     )
     sock.bind((GROUP, PORT))
-    signal.signal(signal.SIGUSR1, lambda *_: print(heard, flush=True))
+    signal.signal(signal.SIGUSR1, lambda *_: os.write(1, b"%d\n" % heard))  # at once, as many share the pipe
     signal.alarm(300)
     print(flush=True)
     while sock.recv(2048):
