@@ -12,9 +12,10 @@ from typing import Any
 
 from skyhop.agenda import Agenda
 from skyhop.testbed.medium.field import Field
+from skyhop.testbed.medium.link import FULL_FRAME_BYTES
 from skyhop.timetable import Timetable
 
-QUEUE_BYTES = 256 * 1514
+QUEUE_BYTES = 256 * FULL_FRAME_BYTES
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import math
 import random
 from collections import deque
 
-from skyhop.testbed.medium.link import LINK_QUEUE_FRAMES, Link
+from skyhop.testbed.medium.link import FULL_FRAME_BYTES, LINK_QUEUE_FRAMES, Link
 from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, Trace
 
-_QUEUE_BYTES = LINK_QUEUE_FRAMES * 1514
+_QUEUE_BYTES = LINK_QUEUE_FRAMES * FULL_FRAME_BYTES
 
 
 class Impairment:

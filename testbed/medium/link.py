@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+FULL_FRAME_BYTES = 1514  # on Ethernet with an MTU of 1,500
 # A rate-limited link holds this many full frames, and drops what arrives beyond them.
 LINK_QUEUE_FRAMES = 128
 

@@ -6,7 +6,7 @@ from typing import Any
 from skyhop.agenda import Agenda
 from skyhop.testbed.medium.channel import Channel, Transmission
 from skyhop.testbed.medium.impairment import Impairment
-from skyhop.testbed.medium.link import Link
+from skyhop.testbed.medium.link import FULL_FRAME_BYTES, Link
 from skyhop.testbed.plan.topology import ChannelPlan, Port
 
 Deliver = Callable[[float, Any, Sequence[Port], bool], None]  # time, frame, receivers, corrupt
@@ -41,7 +41,7 @@ class Medium:
     def has_room(self, sender: Port) -> bool:
         """Whether a radio port's queue would take a full frame."""
         channel, member = self._members[sender]
-        return channel.has_room(member, 1514)
+        return channel.has_room(member, FULL_FRAME_BYTES)
 
     def offer(self, now: float, sender: Port, frame: Any, size_bytes: int) -> None:
         """A node sends on a radio channel."""
