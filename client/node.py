@@ -83,14 +83,13 @@ class Client(Node):
         if type(packet) is Hello:
             if self._peer:
                 self._neighbours.hear(now, packet)
+        elif type(packet) is Block and self._tuner is None:
+            if interface == self._settings.interface:
+                self.receiver.hear_block(now, packet)
         elif type(packet) not in _BROADCAST_KINDS:
             if self._peer and self._peer.hear(now, packet):
                 self._rearm(now)
-        elif interface != self._settings.interface:
-            return
-        elif type(packet) is Block and self._tuner is None:
-            self.receiver.hear(now, packet)
-        else:
+        elif interface == self._settings.interface:
             self._follow_broadcast(now, packet)
 
     def wake(self, now: float) -> None:

@@ -41,7 +41,9 @@ class Shelf:
         self._receiver, self._guide, self._neighbours = receiver, receiver.guide, neighbours
         self.set_known_popularity(settings.known_popularity)
         self._seen = np.ones(len(self.catalogue.sizes))  # requests, and one more for each item
+        self._counts = self._seen.data  # the same numbers, quicker to change one at a time
         self._seen_total = float(len(self._seen))
+        self._memory = max(_LEAST_MEMORY, _MEMORY_PER_ITEM * len(self._seen))
         self._learned: Floats | None = None
         self._policy = settings.policy(self)
         for item, content in self.catalogue.salvage(store):
@@ -56,11 +58,11 @@ class Shelf:
 
     def count_request(self, item: int) -> None:
         """Learn from anyone's request. Old ones fade by halves, as interests may shift."""
-        self._seen[item] += 1
+        self._counts[item] += 1
         self._seen_total += 1
         self._learned = None
-        if self._seen_total > max(_LEAST_MEMORY, _MEMORY_PER_ITEM * len(self._seen)):
-            self._seen = (self._seen + 1) / 2
+        if self._seen_total > self._memory:
+            self._seen[:] = (self._seen + 1) / 2
             self._seen_total = float(self._seen.sum())
 
     def prefetches(self, now: float, item: int) -> bool:

@@ -8,7 +8,7 @@ from skyhop.mesh.lookup import Holder, Lookup, MeshSettings
 from skyhop.mesh.neighbours import Neighbours
 from skyhop.node import RADIO_INTERFACE, Action, Send
 from skyhop.receiver import Receiver
-from skyhop.wire import Call, Miss, Offer, Packet, Query, Reply
+from skyhop.wire import Call, Hello, Miss, Offer, Packet, Query, Reply
 
 _HELLOS_MISSED = 2.25  # intervals without a hello, after which a neighbour goes at this node's next hello
 _HELLO_JITTER = 0.1  # so that hidden senders do not collide for ever
@@ -30,14 +30,14 @@ class Peer:
         self._settings, self._neighbours, self._guide = settings, neighbours, receiver.guide
         self._holder, self._outbox = holder, outbox
         self._random = random.Random(seed)
-        self._hello_at = 0.0
+        self._hello, self._hello_at = Send(RADIO_INTERFACE, Hello(neighbours.address, 0, 0, b"")), 0.0
         self.lookup = Lookup(settings, holder, neighbours, receiver, outbox, counters)
         serial = self._random.getrandbits(16)
         self.calls = Calls(settings, holder, neighbours, self.lookup, self._guide, outbox, counters, serial)
 
     @property
     def wake_at(self) -> float:
-        wake_at = min(self._hello_at, self.calls.wake_at)
+        wake_at = self._hello_at if self._hello_at < self.calls.wake_at else self.calls.wake_at
         return min(wake_at, self.lookup.wake_at) if self.lookup.searches else wake_at
 
     def start(self, now: float) -> None:
@@ -75,5 +75,7 @@ class Peer:
         hello_s, table = self._settings.hello_s, self._guide.timetable
         held_s = table.segment_s if table.silence_s else 0  # a hello waits for the silence
         self._neighbours.expire(now - _HELLOS_MISSED * hello_s - held_s)
-        self._outbox.append(Send(RADIO_INTERFACE, self._neighbours.hello()))
+        if (hello := self._neighbours.hello()) is not self._hello.packet:
+            self._hello = Send(RADIO_INTERFACE, hello)
+        self._outbox.append(self._hello)
         self._hello_at = now + hello_s * (1 + (2 * self._random.random() - 1) * _HELLO_JITTER)

@@ -54,7 +54,7 @@ class Receiver:
 
     def hear(self, now: float, packet: Packet) -> None:
         if type(packet) is Block:
-            self._block(now, packet)
+            self.hear_block(now, packet)
         elif type(packet) is Beacon:
             if _believable(packet):
                 self.guide.hear_beacon(now, packet)
@@ -73,22 +73,23 @@ class Receiver:
             self._counters["bad_blocks"] += 1
             return None
 
-    def _block(self, now: float, block: Block) -> None:
-        entry = self.catalogue.find(block.item, block.version)
+    def hear_block(self, now: float, block: Block) -> None:
+        item = block.item
+        entry = self.catalogue.find(item, block.version)
         if entry is None:
             self._counters["unlisted_blocks"] += 1
             self._early.append(block)
-        elif block.symbol >= entry.symbols or block.turn >= _MOST_TURNS:
+        elif (block.symbol and block.symbol >= entry.symbols) or block.turn >= _MOST_TURNS:
             self._counters["bad_blocks"] += 1
         else:
             self.guide.hear_block(now, block)
-            self._take(now, entry, block)
+            if self._listener.wants(now, item):
+                self._take(now, entry, block)
 
     def _take(self, now: float, entry: Entry, block: Block) -> None:
-        if self._listener.wants(now, block.item):
-            content = self.assemble(entry, block.symbol, block.payload, block.proof)
-            if content is not None:
-                self._listener.received(now, block.item, content)
+        content = self.assemble(entry, block.symbol, block.payload, block.proof)
+        if content is not None:
+            self._listener.received(now, block.item, content)
 
     def _page(self, now: float, page: Page) -> None:
         if self.catalogue.knows(page):
@@ -114,7 +115,7 @@ class Receiver:
             entry = self.catalogue.find(block.item, block.version)
             if entry is None:
                 self._early.append(block)
-            else:
+            elif self._listener.wants(now, block.item):
                 self._take(now, entry, block)
 
     def _open_edition(self, run: Run) -> None:

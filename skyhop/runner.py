@@ -19,11 +19,12 @@ class Runner:
     def settle(self, now: float) -> None:
         node = self.node
         if node.outbox and self.armed_at > -math.inf:
+            act = self._act
             for action in node.take():
-                self._act(now, action)
-        if node.wake_at < self.armed_at:
-            self.armed_at = node.wake_at
-            self._agenda.at(max(now, node.wake_at), self._ring, node.wake_at)
+                act(now, action)
+        if (wake_at := node.wake_at) < self.armed_at:
+            self.armed_at = wake_at
+            self._agenda.at(wake_at if wake_at > now else now, self._ring, wake_at)
 
     def stop(self) -> None:
         self.armed_at = -math.inf

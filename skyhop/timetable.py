@@ -51,6 +51,10 @@ class Timetable:
         fits = start + airtime_s <= opening + self.period_s + _ROUNDING_S
         return start if fits else opening + self.period_s + self.segment_s
 
+    def silence_end(self, time: float) -> float:
+        """The end of the silence that holds `time`."""
+        return self.opening(time) + self.period_s if self.segment_s else time + self.silence_s
+
     def after_silence(self, time: float, span_s: float) -> float:
         """When `span_s` of silence will have passed since `time`."""
         if not self.segmented:

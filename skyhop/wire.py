@@ -135,6 +135,7 @@ _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 _FIELD_TYPES = [
     tuple(getattr(field, "__origin__", field) for field in kind.__annotations__.values()) for kind in KINDS
 ]
+_pack = msgpack.Packer().pack  # making a packer costs more than packing
 
 
 class Malformed(ValueError):
@@ -142,7 +143,7 @@ class Malformed(ValueError):
 
 
 def encode(packet: Packet) -> bytes:
-    datagram: bytes = msgpack.packb((FORMAT, _KIND_NUMBERS[type(packet)], *packet))
+    datagram: bytes = _pack((FORMAT, _KIND_NUMBERS[type(packet)], *packet))
     assert len(datagram) <= MAX_DATAGRAM_BYTES, f"a {type(packet).__name__} outgrew the MTU"
     return datagram
 

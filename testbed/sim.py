@@ -21,7 +21,7 @@ from skyhop.testbed.plan.topology import Port, Site
 from skyhop.testbed.results.journal import Journal
 from skyhop.testbed.results.ledger import Ledger
 from skyhop.testbed.results.meter import channel_windows
-from skyhop.wire import HEADER_BYTES, Block, Packet, decode, encode
+from skyhop.wire import HEADER_BYTES, Block, Hello, Packet, decode, encode
 
 Progress = Callable[[float, int], None]  # scenario time, and requests answered so far
 
@@ -51,7 +51,7 @@ class Simulation:
         self._disks: dict[tuple[Site, str], Store] = defaultdict(MemoryStore)
         self._runners: dict[Port, Runner] = {}  # of the living
         self._subscribers: dict[str, list[Port]] = {}
-        self._last_sent: dict[Site, tuple[Packet, Packet, int]] = {}  # as given, as heard, and its size
+        self._hellos: dict[Site, tuple[Send, Port, Packet, int]] = {}  # each client's latest, as offered
         for port in plan.ports:
             self.medium.set_link(port, port.link)
         for site in plan.sites.values():
@@ -142,11 +142,13 @@ class Simulation:
 
     def _act(self, site: Site, journal: Journal, now: float, action: Action) -> None:
         if type(action) is Send:
-            sent = self._last_sent.get(site)
-            if sent is None or sent[0] is not action.packet:  # a client says the same hello again and again
+            sent = self._hellos.get(site)
+            if sent is None or sent[0] is not action:  # a client says the same hello again and again
                 datagram = encode(action.packet)
-                sent = self._last_sent[site] = action.packet, decode(datagram), len(datagram) + HEADER_BYTES
-            self.medium.offer(now, site.ports[action.interface], sent[1], sent[2])
+                sent = action, site.ports[action.interface], decode(datagram), len(datagram) + HEADER_BYTES
+                if type(action.packet) is Hello:
+                    self._hellos[site] = sent
+            self.medium.offer(now, sent[1], sent[2], sent[3])
         elif type(action) is Publish:
             self.agenda.at(now, self._publish, action)
         else:
@@ -172,9 +174,9 @@ class Simulation:
                 runner.settle(now)
         elif ports:
             interface, for_all = ports[0].interface, type(frame) is not Block
-            for runner in filter(None, map(runners.get, ports)):
-                node = runner.node
-                if for_all or node.tuned:
+            for port in ports:
+                if (runner := runners.get(port)) and (for_all or runner.node.tuned):
+                    node = runner.node
                     node.hear(now, interface, frame)
                     if node.outbox or node.wake_at < runner.armed_at:
                         runner.settle(now)

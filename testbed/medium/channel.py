@@ -33,6 +33,7 @@ class Transmission:
     end_s: float
     sender: int
     frame: Any
+    size_bytes: int
     hearers: list[int]
 
 
@@ -45,7 +46,7 @@ class Channel:
         clients: int,
         field: Field | None,
         agenda: Agenda,
-        finished: Callable[[Transmission], None],
+        finished: Callable[[float, Transmission], None],
     ) -> None:
         self.rules = rules
         self.broadcaster = clients
@@ -61,85 +62,87 @@ class Channel:
         self._sent_until = [-math.inf] * (clients + 1)
         self._hearing: list[Transmission | None] = [None] * clients
         self._contenders: dict[float, list[int]] = {}
+        self._silence_from = self._silence_until = -math.inf  # the latest used, as most frames fall in it
 
     def has_room(self, sender: int, size_bytes: int) -> bool:
         limit = self.rules.broadcaster_queue_bytes if sender == self.broadcaster else QUEUE_BYTES
         return self._queued_bytes[sender] + size_bytes <= limit
 
     def offer(self, now: float, sender: int, frame: Any, size_bytes: int) -> None:
+        queue = self._queues[sender]
+        if not queue and self._try(now, sender, frame, size_bytes):
+            return
         if not self.has_room(sender, size_bytes):
             self.drops["queue_full"] += 1
             return
-        queue = self._queues[sender]
         queue.append((frame, size_bytes))
         self._queued_bytes[sender] += size_bytes
-        if len(queue) == 1:
-            self._try(now, sender)
 
-    def _try(self, now: float, sender: int) -> None:
-        """Send the first frame in the queue if it may go now, and wait for the next chance if any is left."""
-        rules, queue = self.rules, self._queues[sender]
-        while queue:
-            frame, size_bytes = queue[0]
-            earliest = max(now, self._quiet_at[sender])
-            if sender == self.broadcaster:
-                airtime_s = size_bytes * 8 / rules.broadcaster_bps
-                start = rules.timetable.in_segment(earliest, airtime_s)
-            else:
-                airtime_s = size_bytes * 8 / rules.client_bps
-                start = rules.timetable.in_silence(earliest, airtime_s)
-            if now < start < math.inf:
-                if start not in self._contenders:
-                    self._agenda.at(start, self._contend)
-                self._contenders.setdefault(start, []).append(sender)
-                return
-            queue.popleft()
-            self._queued_bytes[sender] -= size_bytes
-            if start == math.inf:
-                self.drops["no_window"] += 1
-            else:
-                self._transmit(Transmission(now, now + airtime_s, sender, frame, self.everyone))
+    def _try(self, now: float, sender: int, frame: Any, size_bytes: int) -> bool:
+        """Whether the frame has gone. If it must wait, the sender contends again at its next chance."""
+        rules, quiet_at = self.rules, self._quiet_at[sender]
+        earliest = now if now > quiet_at else quiet_at
+        if sender == self.broadcaster:
+            airtime_s = size_bytes * 8 / rules.broadcaster_bps
+            start = rules.timetable.in_segment(earliest, airtime_s)
+        else:
+            airtime_s = size_bytes * 8 / rules.client_bps
+            if self._silence_from <= earliest and earliest + airtime_s <= self._silence_until:
+                start = earliest
+            elif (start := rules.timetable.in_silence(earliest, airtime_s)) < math.inf:
+                self._silence_from, self._silence_until = start, rules.timetable.silence_end(start)
+        if start <= now:
+            self._transmit(Transmission(now, now + airtime_s, sender, frame, size_bytes, self.everyone))
+        elif start == math.inf:
+            self.drops["no_window"] += 1
+        else:
+            if start not in self._contenders:
+                self._agenda.at(start, self._contend)
+            self._contenders.setdefault(start, []).append(sender)
+            return False
+        return True
 
     def _contend(self, now: float) -> None:
         """Of those who waited for this instant, whoever sent longest ago goes first."""
         for sender in sorted(self._contenders.pop(now), key=self._sent_until.__getitem__):
-            self._try(now, sender)
+            queue = self._queues[sender]
+            while queue and self._try(now, sender, *queue[0]):
+                self._queued_bytes[sender] -= queue.popleft()[1]
 
     def _transmit(self, sent: Transmission) -> None:
-        sender, field = sent.sender, self._field
+        sender, start, end, field = sent.sender, sent.start_s, sent.end_s, self._field
         if field:
-            field.advance(sent.start_s)
+            field.advance(start)
             if sender in field.absent:
                 self.drops["off_the_air"] += 1
                 return
-        self._quiet_at[sender] = self._sent_until[sender] = sent.end_s
-        self.sending_s[sender] += sent.end_s - sent.start_s
+        self._quiet_at[sender] = self._sent_until[sender] = end
+        self.sending_s[sender] += end - start
         self.frames[sender] += 1
         if sender != self.broadcaster:
-            self._reach_peers(sent)
+            in_range = field.reach(start, sender) if field else [n for n in self.everyone if n != sender]
+            self._reach_peers(sent, in_range)
         elif field and field.absent:
             sent.hearers = [client for client in self.everyone if client not in field.absent]
-        self._agenda.at(sent.end_s, self._end, sent)
+        self._agenda.at(end, self._finished, sent)
 
-    def _reach_peers(self, sent: Transmission) -> None:
-        start, end, quiet_at, hearing_s = sent.start_s, sent.end_s, self._quiet_at, self.hearing_peers_s
-        if self._field:
-            in_range = self._field.reach(start, sent.sender)
-        else:
-            in_range = [client for client in self.everyone if client != sent.sender]
+    def _reach_peers(self, sent: Transmission, in_range: list[int]) -> None:
+        start, end, quiet_at, hearing = sent.start_s, sent.end_s, self._quiet_at, self._hearing
+        airtime_s, hearing_s = end - start, self.hearing_peers_s
         sent.hearers = hearers = []
         for client in in_range:
             busy_until = quiet_at[client]
             if busy_until <= start:
                 hearers.append(client)
-                hearing_s[client] += end - start
+                hearing_s[client] += airtime_s
             else:
                 hearing_s[client] += max(0, end - busy_until)
                 if self._survives_overlap(start, client):
                     hearers.append(client)
-            if busy_until < end:
-                quiet_at[client] = end
-                self._hearing[client] = sent
+                if busy_until >= end:
+                    continue
+            quiet_at[client] = end
+            hearing[client] = sent
 
     def _survives_overlap(self, now: float, client: int) -> bool:
         if self._sent_until[client] > now:
@@ -152,6 +155,3 @@ class Channel:
             other.hearers.remove(client)
             self.drops["collision"] += 1
         return False
-
-    def _end(self, now: float, sent: Transmission) -> None:
-        self._finished(sent)

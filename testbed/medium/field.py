@@ -1,5 +1,6 @@
 """Where a cell's clients are, and who is in whose range."""
 
+import heapq
 import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,6 +10,8 @@ import numpy as np
 from skyhop.testbed.medium.leg import Leg
 
 _NOWHERE = complex(math.nan, math.nan)
+_MARGIN = 0.2  # of a range
+_ROUNDING_M = 1e-7
 
 
 def random_waypoint(
@@ -31,51 +34,68 @@ def random_waypoint(
 
 
 class Field:
-    """Positions are exact at any time, as complex numbers; NaN while off the air. Time only advances."""
+    """Positions are exact at any time, as complex numbers; NaN while off the air. Time only advances.
+
+    Each sender has a Verlet list: those within its range and a margin. Nobody else can come into range
+    until the fastest two could have crossed the margin, or somebody jumps.
+    """
 
     def __init__(self, tracks: Sequence[Iterable[Leg]], ranges_m: Sequence[float]) -> None:
         self.ranges_m = ranges_m
         self.absent: set[int] = set()
         self._tracks = [iter(track) for track in tracks]
         self._coming: list[Leg | None] = [next(track) for track in self._tracks]
-        self._turns_at = np.full(len(tracks), -math.inf)
+        self._turns = [(-math.inf, client) for client in range(len(tracks))]  # a heap
         self._next_turn_at = -math.inf
-        self._origins = np.zeros(len(tracks), complex)  # where each leg's line is at time 0
-        self._velocities = np.zeros(len(tracks), complex)
-        self._moving = False
-        self._standing_reach: dict[int, list[int]] = {}
+        self._origins = [_NOWHERE] * len(tracks)  # where each leg's line is at time 0
+        self._velocities = [0j] * len(tracks)
+        self._arrays = np.array([self._origins, self._velocities], complex)  # the same two
+        self._top_speed = 0.0  # so far
+        self._nearby: dict[int, tuple[float, list[int]]] = {}  # by sender: until when, and who
 
     def advance(self, now: float) -> None:
-        if now < self._next_turn_at:
-            return
-        for client in np.flatnonzero(self._turns_at <= now).tolist():
-            while self._turns_at[client] <= now:
-                self._turn(client)
-        self._next_turn_at = float(self._turns_at.min())
-        self._moving = bool(self._velocities.any())
-        self._standing_reach.clear()
+        while self._next_turn_at <= now:
+            self._turn()
 
     def positions(self, now: float) -> np.typing.NDArray[np.complex128]:
         self.advance(now)
-        return np.asarray(self._origins + self._velocities * now, complex)
+        return np.asarray(self._arrays[0] + self._arrays[1] * now, complex)
 
     def reach(self, now: float, sender: int) -> list[int]:
         """The other clients that hear `sender`. Do not change the list."""
-        self.advance(now)
-        if (hearers := self._standing_reach.get(sender)) is None:
-            places = self._origins + self._velocities * now
-            hearers = (abs(places - places[sender]) <= self.ranges_m[sender]).nonzero()[0].tolist()
-            if hearers:
-                hearers.remove(sender)
-            if not self._moving:
-                self._standing_reach[sender] = hearers
-        return hearers
+        if self._next_turn_at <= now:
+            self.advance(now)
+        listed = self._nearby.get(sender)
+        if listed is None or listed[0] < now:
+            listed = self._nearby[sender] = self._list_nearby(now, sender)
+        range_m = self.ranges_m[sender]
+        if not self._top_speed or range_m == math.inf:
+            return listed[1]
+        origins, velocities, time = self._origins, self._velocities, complex(now)
+        here = origins[sender] + velocities[sender] * time
+        return [near for near in listed[1] if abs(origins[near] + velocities[near] * time - here) <= range_m]
 
-    def _turn(self, client: int) -> None:
+    def _list_nearby(self, now: float, sender: int) -> tuple[float, list[int]]:
+        places, range_m = self.positions(now), self.ranges_m[sender]
+        margin_m = _MARGIN * range_m if self._top_speed else 0
+        nearby = (abs(places - places[sender]) <= range_m + margin_m).nonzero()[0].tolist()
+        if nearby:
+            nearby.remove(sender)
+        return now + margin_m / (2 * self._top_speed) if self._top_speed else math.inf, nearby
+
+    def _turn(self) -> None:
+        _, client = heapq.heappop(self._turns)
         leg = self._coming[client]
         assert leg is not None
-        self._velocities[client] = velocity = complex(leg.vx, leg.vy)
-        self._origins[client] = complex(leg.x, leg.y) - velocity * leg.start_s if leg.on_air else _NOWHERE
+        start, velocity = complex(leg.x, leg.y) if leg.on_air else _NOWHERE, complex(leg.vx, leg.vy)
+        jump_m = abs(self._origins[client] + self._velocities[client] * leg.start_s - start)
+        if abs(velocity) > self._top_speed or not jump_m < _ROUNDING_M:
+            self._top_speed = max(self._top_speed, abs(velocity))
+            self._nearby.clear()
+        origin = start - velocity * leg.start_s
+        self._arrays[:, client] = self._origins[client], self._velocities[client] = origin, velocity
         (self.absent.discard if leg.on_air else self.absent.add)(client)
         self._coming[client] = coming = next(self._tracks[client], None)
-        self._turns_at[client] = math.inf if coming is None else coming.start_s
+        if coming is not None:
+            heapq.heappush(self._turns, (coming.start_s, client))
+        self._next_turn_at = self._turns[0][0] if self._turns else math.inf

@@ -46,7 +46,7 @@ class Medium:
     def offer(self, now: float, sender: Port, frame: Any, size_bytes: int) -> None:
         """A node sends on a radio channel."""
         channel, member = self._members[sender]
-        channel.offer(now, member, (frame, size_bytes), size_bytes)
+        channel.offer(now, member, frame, size_bytes)
 
     def carry(self, now: float, frame: Any, size_bytes: int, receivers: Sequence[Port]) -> None:
         """Take a frame through the link of each receiver."""
@@ -65,24 +65,26 @@ class Medium:
 
     def _common_delay_s(self, plan: ChannelPlan) -> float | None:
         """The delay, if every listener's link is that delay and no more."""
-        if plan not in self._common_delays_s:
-            delays = {self.impairments[port].constant_delay_s for port in plan.listeners}
-            self._common_delays_s[plan] = delays.pop() if len(delays) == 1 else None
-        return self._common_delays_s[plan]
+        delays = {self.impairments[port].constant_delay_s for port in plan.listeners}
+        return delays.pop() if len(delays) == 1 else None
 
-    def _finisher(self, plan: ChannelPlan) -> Callable[[Transmission], None]:
+    def _finisher(self, plan: ChannelPlan) -> Callable[[float, Transmission], None]:
         members, listeners, station = plan.ports, plan.listeners, plan.broadcaster
 
-        def finished(sent: Transmission) -> None:
-            (frame, size_bytes), now, sender = sent.frame, sent.end_s, members[sent.sender]
+        def finished(now: float, sent: Transmission) -> None:
+            frame, sender = sent.frame, members[sent.sender]
             if self.tap:
                 self.tap(sent.start_s, now, sender, frame)
             ports = listeners if len(sent.hearers) == len(listeners) else [members[n] for n in sent.hearers]
-            if (delay_s := self._common_delay_s(plan)) is None:
-                self.carry(now, frame, size_bytes, ports)
-            else:
+            if plan not in self._common_delays_s:
+                self._common_delays_s[plan] = self._common_delay_s(plan)
+            if (delay_s := self._common_delays_s[plan]) is None:
+                self.carry(now, frame, sent.size_bytes, ports)
+            elif delay_s:
                 self._arrive(now, now + delay_s, frame, ports, False)
+            else:
+                self._deliver(now, frame, ports, False)
             if station and sender is not station and self.stations_hear:
-                self.carry(now, frame, size_bytes, [station])
+                self.carry(now, frame, sent.size_bytes, [station])
 
         return finished

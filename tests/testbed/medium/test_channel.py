@@ -19,7 +19,9 @@ def on_air(offers, timetable=NO_BROADCAST, ranges=(150, 150, 150), collisions=Fa
     """Three clients in a row, 100 m apart, so that the outer two are hidden from each other."""
     agenda, sent = Agenda(), []
     field = Field(tracks or [[Leg(0, 100 * place, 0)] for place in range(3)], ranges)
-    channel = Channel(ChannelRules(timetable, RATE, RATE, collisions), 3, field, agenda, sent.append)
+    channel = Channel(
+        ChannelRules(timetable, RATE, RATE, collisions), 3, field, agenda, lambda _, each: sent.append(each)
+    )
     for number, (time, sender, size) in enumerate(offers):
         agenda.at(time, channel.offer, sender, number, size)
     agenda.run_until(1e9)
