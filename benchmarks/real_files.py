@@ -26,6 +26,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -224,7 +225,8 @@ def full(folder: Path) -> Iterator[None]:
 def faults(work: Path, count: int | str = 40, *chosen: str) -> None:
     """From the end of each fault until a client has fetched every file, as it then is, with curl.
 
-    `stale_cycles` is until the last answer that had an old version.
+    `stale_cycles` is until the last answer that had an old version. With all files changed at once, one is
+    in mid-transfer on each channel.
     Satellite and station have the same cycle. The station holds half of the files, and each client a third.
     """
     if os.environ.get("SKYHOP_SMALL_DISK") != str(work):
@@ -254,9 +256,8 @@ def faults(work: Path, count: int | str = 40, *chosen: str) -> None:
         time.sleep(cycle / 2)
         bed.restart(node)
 
-    def change() -> None:
-        """Every file, so that one of them is in mid-transfer on each channel."""
-        for path in paths:
+    def change(changed: list[Path]) -> None:
+        for path in changed:
             write(path, 20_000, time.time_ns())
             earlier.add(path.read_bytes())
 
@@ -274,7 +275,8 @@ def faults(work: Path, count: int | str = 40, *chosen: str) -> None:
             ("prime", lambda: restart("cell-2"), "cell-2"),
             ("prime-down", lambda: bed.kill("cell-2"), "cell-1"),
             ("broker", lambda: bed.kill("broker"), "cell-1"),
-            ("changed", change, "cell-1"),
+            *(("one-changed", partial(change, [path]), "cell-1") for path in paths[::5]),
+            ("all-changed", partial(change, paths), "cell-1"),
             ("full-disk", lambda: stack.enter_context(full(work / "runs")), "cell-1"),
         ]:
             if chosen and name not in chosen:

@@ -76,6 +76,11 @@ class Relay:
         self.next_send = now + self.durations[item]
         return item
 
+    def changed(self, now: float, items: list[int]) -> None:
+        """No client has these items' new versions, so they count as unsent for a flat cycle at least."""
+        cycle_s = self.durations[self.popularity > 0].sum()
+        self.last_sent[items] = np.minimum(self.last_sent[items], now - cycle_s)
+
     def wants(self, item: int) -> bool:
         return item not in self.cache and self.popularity[item] > 0
 

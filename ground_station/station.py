@@ -77,6 +77,7 @@ class Station(Node):
         elif self._relay is not None:
             self._relay.durations[items] = catalogue.frame_bytes[items] * self._seconds_per_byte()
             self._relay.set_popularity(self._relay.popularity)
+            self._relay.changed(now, items)
             self._unannounced.update(items)
             for item in items:
                 self._drop(item)

@@ -22,7 +22,16 @@ def test_real_files_arrive_whole_under_burst_loss_on_every_link():
 
 
 def test_every_file_is_current_again_after_kills_changes_and_a_full_disk():
-    faults = ["late-join", "satellite", "station", "prime", "broker", "changed", "full-disk"]
+    faults = [
+        "late-join",
+        "satellite",
+        "station",
+        "prime",
+        "broker",
+        "one-changed",
+        "all-changed",
+        "full-disk",
+    ]
     assert [(each["fault"], each["wrong"]) for each in measured("faults", 5, *faults)] == [
         (f, 0) for f in faults
     ]

@@ -86,3 +86,46 @@ def test_a_file_changed_in_mid_transfer_is_never_mixed_and_is_current_within_two
     assert table.latency_s.max() < 2 * CYCLE_S
     assert set(table.checksum[asked]) == {zlib.crc32(old), zlib.crc32(new)}
     assert set(table.checksum[asked & (answered_s > run.changed_s + 2 * CYCLE_S)]) == {zlib.crc32(new)}
+
+
+class Watching(Simulation):
+    """Notes when each broadcaster first sends a block of each version of each item."""
+
+    def __init__(self, plan):
+        super().__init__(plan)
+        self.first_s = {}
+
+    def _act(self, site, journal, now, action):
+        super()._act(site, journal, now, action)
+        if type(action) is Send and type(block := action.packet) is Block:
+            self.first_s.setdefault((site.name, block.item, block.version), now)
+
+
+def first_sends_s(folder, changed):
+    """For each changed item: how long after the change the satellite, and the station, first send it."""
+    run = Watching(made := plan(folder, 0, [], 8, updates=True))
+
+    def change(now):
+        for item in changed:
+            body = random.Random(f"new {item}").randbytes(int(made.items.sizes[item]))
+            run.lives[made.sites["satellite"]].runner.node.update(now, made.items.names[item], body)
+
+    run.agenda.at(4, change)
+    run.run()
+    latest = {item: version for _, item, version in sorted(run.first_s, key=lambda key: key[2])}
+    return [
+        [run.first_s[sender, item, latest[item]] - 4 for sender in ("satellite", "cell-station")]
+        for item in changed
+        if made.items.sizes[item]
+    ]
+
+
+@pytest.mark.parametrize("item", [2, 7, 12])
+def test_a_station_passes_a_new_version_on_without_waiting_out_its_own_cycle(tmp_path, item):
+    [(satellite_s, station_s)] = first_sends_s(tmp_path, [item])
+    assert 0 <= satellite_s < station_s < satellite_s + 0.5 * CYCLE_S
+
+
+def test_when_every_file_changes_the_station_sends_each_within_two_cycles(tmp_path):
+    times_s = first_sends_s(tmp_path, range(len(SIZES)))
+    assert all(0 <= satellite_s < station_s < 2 * CYCLE_S for satellite_s, station_s in times_s)
