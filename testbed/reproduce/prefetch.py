@@ -34,14 +34,17 @@ TABLE_IA = [
     (3.70, 3.697, 3.699),
     (3.96, 3.962, 3.963),
 ]
+# The model's optimum and OSLA on a flat schedule, by items, places and slots.
+LARGE_CASES = {(100, 10, 2_000): (28.271, 28.249), (1_000, 100, 3_000): (346.759, 346.609)}
 
 check = partial(Check, PAPER)
 
 
 def checks(quick: bool = False) -> Iterator[Check]:
-    """`quick` tries a tenth of the random cases. The optimum needs the `optimum` extra."""
+    """`quick` tries a tenth of the random cases, and one large case. The optimum needs the `optimum` extra."""
     yield from _figure_11()
     yield from _table_ia()
+    yield from _large_cases(1 if quick else None)
     yield from _random_cases(60 if quick else 600)
 
 
@@ -110,6 +113,16 @@ def _table_ia() -> Iterator[Check]:
             f"{name}: OSLA", published, osla, float(savings(setting, Osla)[steady].mean()), 0.002, 0.06
         )
         yield check(f"{name}: optimum", None, optimum, float(flow_optimum(setting)[steady].mean()), 0.002)
+
+
+def _large_cases(count: int | None) -> Iterator[Check]:
+    """The model's first cache contents are not known, and are worth some 0.05%."""
+    for (items, places, slots), references in list(LARGE_CASES.items())[:count]:
+        setting = Setting(range(items), z1(1, items, items), places, slots, initial=range(places))
+        runs = {"optimum": flow_optimum(setting), "OSLA": savings(setting, Osla)}
+        for (name, saved), reference in zip(runs.items(), references, strict=True):
+            what = f"Flat schedule, {items} items, K = {places}: {name}"
+            yield check(what, None, reference, float(saved.mean()), 0.001 * reference)
 
 
 def _random_cases(count: int) -> Iterator[Check]:
