@@ -55,6 +55,8 @@ def make_plan(
     speed: float = 1.0,
 ) -> Plan:
     if isinstance(scenario, Plan):
+        if seed is not None or changes or speed not in (1, scenario.speed):
+            raise InputError("a plan's seed, changes and speed are fixed; give them to make_plan")
         return scenario
     if not 0.001 <= speed <= 10_000:
         raise InputError(f"--speed {speed:g} is out of range; use 0.001 to 10000")
@@ -76,9 +78,13 @@ def _finish(folder: Path, ledger: Ledger, report: bool) -> Result:
     return result
 
 
-def _live_backend(name: str) -> "type[Backend]":
+def check_backend(name: str) -> None:
     if name not in BACKENDS:
         raise InputError(f"--backend {name!r} is unknown; {nearest(name, BACKENDS)}")
+
+
+def _live_backend(name: str) -> "type[Backend]":
+    check_backend(name)
     if name == "sim":
         raise InputError("--backend sim has no processes to bring up; use netns or docker, or 'run' it")
     if sys.platform != "linux":
@@ -209,6 +215,10 @@ class Testbed:
 
     def kill(self, node: str) -> None:
         """SIGKILL a node; or "broker", which then starts again by itself."""
+        from skyhop.testbed.live.backend import BROKER
+
+        if node == BROKER and self._broker:
+            raise InputError("the broker is an outside one, and not the testbed's to kill")
         self._call(self._live.kill(node))
 
     def restart(self, node: str) -> None:

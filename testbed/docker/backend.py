@@ -9,20 +9,20 @@ import time
 from collections.abc import Coroutine, Iterable, Sequence
 from typing import Any
 
-from skyhop.errors import InputError, SkyhopError
+from skyhop.errors import SkyhopError
 from skyhop.testbed.docker import cargo, network
 from skyhop.testbed.docker.boot import pack_source, read_source
 from skyhop.testbed.docker.container import Container, ContainerGone, Provider
 from skyhop.testbed.docker.engine import Engine
 from skyhop.testbed.docker.line import Ends
 from skyhop.testbed.docker.services import IN_PROJECT, Services
+from skyhop.testbed.kernel.endings import SHORTEST_LIFE_S
 from skyhop.testbed.live.backend import BROKER, Setting
 from skyhop.testbed.live.control import ARBITER
 from skyhop.testbed.live.mqtt import MQTT_PORT, Broker
 from skyhop.testbed.plan.topology import Site
 
 _MEMBER = ["python", "-P", "-m", "skyhop.testbed.docker.member"]
-_SHORTEST_BROKER_LIFE_S = 1.0
 _KILL_S = 30.0
 
 Work = Coroutine[Any, Any, object]
@@ -72,8 +72,6 @@ class Docker:
         )
 
     async def kill(self, name: str) -> None:
-        if name == BROKER and self._setting.outside_broker:
-            raise InputError("the broker is an outside one, and not the testbed's to kill")
         with contextlib.suppress(ContainerGone):
             try:
                 await asyncio.wait_for(self._containers[name].order("kill"), _KILL_S)
@@ -159,7 +157,7 @@ class Docker:
     def _ended(self, container: Container, how: str) -> None:
         if not self._running:
             return
-        if container.name == BROKER and time.monotonic() > self._broker_started_at + _SHORTEST_BROKER_LIFE_S:
+        if container.name == BROKER and time.monotonic() > self._broker_started_at + SHORTEST_LIFE_S:
             self._tasks.append(asyncio.create_task(self._revive_broker(how)))
             return
         self._setting.exited(container.name, how)

@@ -1,7 +1,6 @@
 """The launcher's end of the line to one container."""
 
 import asyncio
-import signal
 from collections import deque
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 from skyhop.errors import SkyhopError
 from skyhop.testbed.docker.line import CHUNK_BYTES, Ends, Line
+from skyhop.testbed.kernel.endings import ending_text
 from skyhop.testbed.results.folder import log_path
 
 
@@ -101,8 +101,7 @@ class Container:
             case "file", str(name), bytes(data):
                 self._save(name, data)
             case "exited", int(code):
-                how = f"was killed by {signal.Signals(-code).name}" if code < 0 else None
-                self._ended(self, how or f"died with exit status {code}")
+                self._ended(self, ending_text(code))
 
     def _save(self, name: str, data: bytes) -> None:
         """A container can add files to the result folder, and neither replace one nor write outside it."""

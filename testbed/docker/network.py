@@ -6,6 +6,7 @@ A step names the address of a container like {arbiter.text}; the keeper looks it
 import re
 
 from skyhop.testbed.docker.boot import LAUNCHER_PORT
+from skyhop.testbed.kernel.tools import bytecode
 from skyhop.testbed.live.backend import BROKER
 from skyhop.testbed.live.control import ARBITER
 from skyhop.testbed.live.mqtt import MQTT_PORT
@@ -92,5 +93,5 @@ def fence() -> list[str]:
         (0x06, 0, 0, 2),  # return TC_ACT_SHOT
         (0x06, 0, 0, 0),  # return TC_ACT_OK
     ]
-    code = ",".join([str(len(program)), *(" ".join(map(str, step)) for step in program)])
+    code = bytecode(program)
     return ["qdisc add dev eth0 clsact", f"filter add dev eth0 ingress bpf direct-action bytecode '{code}'"]

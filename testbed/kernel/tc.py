@@ -32,10 +32,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from skyhop.errors import InputError, SkyhopError
-from skyhop.testbed.kernel.tools import ToolError, run_batch, run_tool
-from skyhop.testbed.medium.link import LINK_QUEUE_FRAMES, Link
+from skyhop.testbed.kernel.tools import ToolError, bytecode, run_batch, run_tool
+from skyhop.testbed.medium.link import FULL_FRAME_BYTES, LINK_QUEUE_FRAMES, Link
 
-_FULL_FRAME_BYTES = 1514
 _SMALLEST_FRAME_BYTES = 42  # an empty UDP datagram; nothing pads it on a veth
 _UNLIMITED_BPS = 10**12  # stands for "no rate", since removing tbf would flush it
 _UNLIMITED_BYTES = 10**8
@@ -151,8 +150,8 @@ class Shaper:
             low, high = _SLOWEST_BPS / self.speed, _UNLIMITED_BPS / 2 / self.speed
             raise InputError(f"tc cannot hold {link.rate_bps:g} bit/s: give a rate from {low:g} to {high:g}")
         rate_bytes = round(rate_bps / 8)
-        burst = max(2 * _FULL_FRAME_BYTES, round(rate_bytes * _BURST_S))
-        return f"rate {rate_bytes * 8}bit burst {burst} limit {LINK_QUEUE_FRAMES * _FULL_FRAME_BYTES}"
+        burst = max(2 * FULL_FRAME_BYTES, round(rate_bytes * _BURST_S))
+        return f"rate {rate_bytes * 8}bit burst {burst} limit {LINK_QUEUE_FRAMES * FULL_FRAME_BYTES}"
 
     def _netem_options(self, link: Link, channel_bps: float) -> str:
         """Names every attribute, since netem keeps the old value of one that a change leaves out."""
@@ -163,7 +162,7 @@ class Shaper:
             )
         # Twice the frames in flight, for duplicates, and tbf's queue, which counts too. The limit reserves
         # no memory, and never shrinks: frames under an earlier, longer delay may still be waiting.
-        held_bytes = 2 * longest_s * channel_bps / 8 + 2 * LINK_QUEUE_FRAMES * _FULL_FRAME_BYTES
+        held_bytes = 2 * longest_s * channel_bps / 8 + 2 * LINK_QUEUE_FRAMES * FULL_FRAME_BYTES
         self._limit_frames = max(self._limit_frames, min(int(held_bytes / _SMALLEST_FRAME_BYTES), 2**31 - 1))
         delay_us, jitter_us = (round(time_s / self.speed * 1e6) for time_s in (link.delay_s, link.jitter_s))
         if link.jitter_s or link.reorder:
@@ -263,7 +262,7 @@ def _loss_program(loss: float) -> str:
         (0x06, 0, 0, 2),  # return TC_ACT_SHOT
         (0x06, 0, 0, 0xFFFFFFFF),  # return TC_ACT_UNSPEC: on to any other filter
     ]
-    return ",".join([str(len(program)), *(" ".join(map(str, step)) for step in program)])
+    return bytecode(program)
 
 
 def _percent(share: float) -> str:

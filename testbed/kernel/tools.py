@@ -41,6 +41,11 @@ def run_batch(
     return _run(name, (*options, "-batch", "-"), batch, pass_fds) if batch else ""
 
 
+def bytecode(program: Sequence[Sequence[object]]) -> str:
+    """Classic BPF as tc takes it. Each step is an opcode, two jumps and a constant."""
+    return ",".join([str(len(program)), *(" ".join(map(str, step)) for step in program)])
+
+
 def _run(name: str, args: Sequence[str], batch: list[str], pass_fds: Sequence[int]) -> str:
     command = shlex.join([name, *args])
     script = "".join(f"{line}\n" for line in batch)

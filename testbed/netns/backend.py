@@ -13,9 +13,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from skyhop.errors import InputError, SkyhopError
+from skyhop.errors import SkyhopError
 from skyhop.testbed.kernel.tools import find_tool
-from skyhop.testbed.live.backend import BROKER, Setting
+from skyhop.testbed.live.backend import Setting
 from skyhop.testbed.live.mqtt import Broker
 from skyhop.testbed.netns.supervisor import EMBEDDED_SOCKET, LAUNCH_FILE
 from skyhop.testbed.plan.topology import Site
@@ -65,8 +65,6 @@ class Netns:
         return broker
 
     async def kill(self, name: str) -> None:
-        if name == BROKER and self._setting.outside_broker:
-            raise InputError("the broker is an outside one, and not the testbed's to kill")
         killed = self._killed.setdefault(name, asyncio.Event())
         self._order(kill=name)
         await asyncio.wait_for(killed.wait(), 30)

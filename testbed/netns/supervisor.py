@@ -21,6 +21,7 @@ from typing import NoReturn
 from skyhop.catalogue import public_key
 from skyhop.errors import SkyhopError
 from skyhop.testbed.kernel import namespaces
+from skyhop.testbed.kernel.endings import SHORTEST_LIFE_S, ending_text
 from skyhop.testbed.kernel.offload import disable_offload
 from skyhop.testbed.kernel.tools import run_batch
 from skyhop.testbed.live.arbiter import Arbiter
@@ -34,7 +35,6 @@ from skyhop.testbed.results.folder import log_path
 
 LAUNCH_FILE, EMBEDDED_SOCKET = "launch.json", "broker"
 _FABRIC_SYSCTLS = {**QUIET_SYSCTLS, "net/bridge/bridge-nf-call-iptables": "0"}
-_SHORTEST_BROKER_LIFE_S = 1.0
 # A late arbiter or broadcaster delays everyone, a late client only itself. So clients are nicer, by a step
 # for each ten of them; no more than that, or the host's other work would starve them.
 _CLIENTS_PER_NICENESS, _MOST_NICENESS = 10, 15
@@ -42,11 +42,6 @@ _CLIENTS_PER_NICENESS, _MOST_NICENESS = 10, 15
 
 def _tell(**news: object) -> None:
     print(json.dumps(news), file=sys.__stdout__, flush=True)
-
-
-def _ending(status: int) -> str:
-    code = os.waitstatus_to_exitcode(status)
-    return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"died with exit status {code}"
 
 
 class Supervisor:
@@ -137,10 +132,10 @@ class Supervisor:
         with contextlib.suppress(ChildProcessError):
             while (reaped := os.waitpid(-1, os.WNOHANG))[0]:
                 name = self._children.pop(reaped[0], None)
-                if name == BROKER and time.monotonic() > self._broker_started_at + _SHORTEST_BROKER_LIFE_S:
+                if name == BROKER and time.monotonic() > self._broker_started_at + SHORTEST_LIFE_S:
                     self._start_broker()
                 elif name:
-                    _tell(exited=name, how=_ending(reaped[1]))
+                    _tell(exited=name, how=ending_text(os.waitstatus_to_exitcode(reaped[1])))
 
     def _start_broker(self) -> None:
         def run() -> None:

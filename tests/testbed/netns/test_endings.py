@@ -125,7 +125,8 @@ def signal_node(name, number):
 
 
 @pytest.mark.parametrize(
-    ("number", "how"), [(signal.SIGKILL, "was killed by SIGKILL"), (signal.SIGSTOP, "hung")]
+    ("number", "how"),
+    [(signal.SIGKILL, "was killed by SIGKILL"), (40, "was killed by signal 40"), (signal.SIGSTOP, "hung")],
 )
 def test_a_client_that_dies_or_hangs_is_named_and_the_others_go_on(tmp_path, monkeypatch, number, how):
     monkeypatch.setattr(live_run, "_QUIET_S", 2)

@@ -96,6 +96,16 @@ def test_mosquitto_pub_feeds_the_broadcast(tmp_path):
     assert set(versions) == {("item-1", "1"), ("item-1", "2"), ("item-2", "1")}
 
 
+@pytest.mark.needs("mosquitto")
+def test_an_outside_broker_is_not_killed_and_no_event_says_that_it_was(tmp_path, mosquitto):
+    with (
+        skyhop.Testbed(TINY, out=tmp_path / "out", broker=mosquitto, report=False) as testbed,
+        pytest.raises(skyhop.InputError, match="not the testbed's to kill"),
+    ):
+        testbed.kill("broker")
+    assert testbed.result.summary["events"] == []
+
+
 def test_an_outside_broker_that_is_not_there_is_named(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
