@@ -15,7 +15,7 @@ from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import MemoryStore
 from skyhop.node import Node, Note, Publish, Request, Served
 from skyhop.server.origin import Origin
-from skyhop.testbed.uplink_measures import Answer, Logged, cost
+from skyhop.testbed.results.uplink import Answer, Logged, cost
 
 
 class UplinkRun:

@@ -36,7 +36,7 @@ def _times_s(cell: CellPlan, site: Site, ledger: Ledger, measured_s: float) -> d
         broadcast_s = ledger.channels.get(port.channel.name, {}).get("broadcast_s", 0)
         receiving_s += broadcast_s
         if cell.section.clients.tune_in:
-            segments_s = measured_s * (table.segment_s / table.period_s if table.segmented else 1)
+            segments_s = measured_s / table.stretch
             tuned_out = min(1, ledger.totals([site.name])["tuned_out_us"] / 1e6 / segments_s)
             sent = ledger.totals([port.channel.broadcaster.site.name])
             blocks_s = (

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,8 @@ from urllib.parse import quote
 import numpy as np
 
 from skyhop.errors import InputError
-from skyhop.testbed import uplink_measures
 from skyhop.testbed.plan.plan import Plan
+from skyhop.testbed.results import uplink
 from skyhop.testbed.results.ledger import Ledger
 from skyhop.testbed.results.summary import FORMAT, summarise
 from skyhop.testbed.results.table import SOURCE_NAMES, RequestTable, join_requests
@@ -81,12 +81,12 @@ class Result:
                 yield row | {key: plain_text(row[key]) for key in ("node", "item")}
 
 
-def new_folder(out: str | Path | None, name: str) -> Path:
+def new_folder(out: str | Path | None, name: str, may_hold: Collection[str] = (INPUT_FOLDER,)) -> Path:
     """`out` if it is new or empty, as results are never overwritten; or a fresh folder under results/."""
     try:
         if out is not None:
             Path(out).mkdir(parents=True, exist_ok=True)
-            if any(path.name != INPUT_FOLDER for path in Path(out).iterdir()):
+            if any(path.name not in may_hold for path in Path(out).iterdir()):
                 raise InputError(f"--out {out} is not empty; name a new folder, or move what is there")
             return Path(out).resolve()
         stem = f"{file_name(name)[:100]}-{time.strftime('%Y%m%d-%H%M%S')}"
@@ -157,7 +157,7 @@ def _write_requests(path: Path, table: RequestTable, ledger: Ledger) -> None:
     if (table.deadline_s < math.inf).any():
         columns["deadline_s"] = table.deadline_s
     if plan.has_origin:
-        stale = uplink_measures.staleness(ledger.notes, table.answers(ledger))
+        stale = uplink.staleness(ledger.notes, table.answers(ledger))
         columns |= {"version": table.version, "stale_versions": 0 * table.hops, "stale_s": 0 * table.issued_s}
         columns["stale_versions"][table.served], columns["stale_s"][table.served] = stale
     with path.open("w", encoding="utf-8", newline="") as file:

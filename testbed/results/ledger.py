@@ -6,8 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from skyhop.arrays import Floats
 from skyhop.testbed.plan.plan import Plan
 
+_ANSWER_COLUMNS = 6
 _PASSING_NOTES = frozenset({"query"})  # for whoever watches live; too many to keep
 
 
@@ -40,6 +44,10 @@ class Ledger:
         self.notes += [
             (time, node, kind, values) for time, kind, values in notes if kind not in _PASSING_NOTES
         ]
+
+    def answer_rows(self, node: str) -> Floats:
+        """A row for each of the node's answers so far, with the columns of a journal's `Answer`."""
+        return np.array(self.answers.get(node, ()), float).reshape(-1, _ANSWER_COLUMNS)
 
     def set_totals(self, node: str, incarnation: int, totals: Mapping[str, float]) -> None:
         self._totals[node][incarnation] = totals

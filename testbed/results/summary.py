@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from skyhop.clock import lateness_quantile_s
-from skyhop.testbed import uplink_measures
 from skyhop.testbed.analysis.model import expect
 from skyhop.testbed.plan.cell import CellPlan
 from skyhop.testbed.plan.topology import ChannelPlan
 from skyhop.testbed.plan.uplink import uplink_settings
+from skyhop.testbed.results import uplink
 from skyhop.testbed.results.energy import cell_energy
 from skyhop.testbed.results.journal import SOURCES
 from skyhop.testbed.results.ledger import Ledger
@@ -128,7 +128,7 @@ def _channel(channel: ChannelPlan, ledger: Ledger, measured_s: float) -> dict[st
 
 def _add_uplink(summary: dict[str, Any], table: RequestTable, ledger: Ledger) -> None:
     plan, answers = ledger.plan, table.answers(ledger)
-    stale = uplink_measures.staleness(ledger.notes, answers)
+    stale = uplink.staleness(ledger.notes, answers)
     if answers:
         summary["staleness"] = {
             "share": float((stale.versions > 0).mean()),
@@ -142,6 +142,6 @@ def _add_uplink(summary: dict[str, Any], table: RequestTable, ledger: Ledger) ->
         if cell.section.uplink
     }
     if clients := {site.name: settings[site.cell] for site in plan.clients if site.cell in settings}:
-        summary["cost"], cells = uplink_measures.cost(ledger.notes, answers, clients, *summary["measured_s"])
+        summary["cost"], cells = uplink.cost(ledger.notes, answers, clients, *summary["measured_s"])
         for name, cost in cells.items():
             summary["cells"][name]["cost"] = cost

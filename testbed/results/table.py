@@ -10,7 +10,7 @@ from skyhop.arrays import Floats, Ints
 from skyhop.content.checksum import checksum
 from skyhop.testbed.results.journal import NOT_FOUND, SOURCES
 from skyhop.testbed.results.ledger import Ledger
-from skyhop.testbed.uplink_measures import Answer
+from skyhop.testbed.results.uplink import Answer
 
 UNSERVED = NOT_FOUND + 1
 SOURCE_NAMES = (*SOURCES, "not-found", "unserved")
@@ -55,7 +55,7 @@ def join_requests(ledger: Ledger) -> RequestTable:
         assert site.cell is not None
         times, items, deadlines = plan.cells[site.cell].demand.all(site.index, ledger.stop_s)
         joined = np.tile([np.nan, UNSERVED, 0, 0, 0], (len(times), 1))
-        answers = np.array(ledger.answers[site.name]).reshape(-1, 6)
+        answers = ledger.answer_rows(site.name)
         answers = answers[answers[:, 0] < len(times)]
         joined[answers[:, 0].astype(int)] = answers[:, 1:]
         latencies = np.where(joined[:, 1] < NOT_FOUND, joined[:, 0] - times, np.nan)

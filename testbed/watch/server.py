@@ -12,7 +12,6 @@ import secrets
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
 from aiohttp import WSMsgType, web
 
 from skyhop.errors import InputError, SkyhopError
@@ -53,8 +52,7 @@ class Server:
     async def start(self) -> str:
         live = self._live
         for site in live.plan.clients:
-            if early := live.ledger.answers.get(site.name):
-                self._scene.add_answers(site, np.array(early).reshape(-1, 6).tolist())
+            self._scene.add_answers(site, live.ledger.answer_rows(site.name).tolist())
         live.roll.watchers.append(self._scene.hear)
         await self._runner.setup()
         await web.TCPSite(self._runner, "127.0.0.1", 0).start()

@@ -3,7 +3,7 @@ import json
 import pytest
 from uplink_cases import uplink
 
-from skyhop.testbed.uplink_measures import cost, staleness
+from skyhop.testbed.results.uplink import cost, staleness
 from skyhop.uplink.costs import Costs
 
 # Writes at 10 and 20; a restart at 30 that changes no bytes; a write at 40; a restart at 50 that does.
