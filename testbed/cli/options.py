@@ -14,6 +14,7 @@ Changes = Annotated[
 ]
 Speed = Annotated[float, typer.Option("--speed", metavar="X", help="Run X times as fast as the scenario.")]
 Pcap = Annotated[bool, typer.Option("--pcap", help="Capture each channel.")]
+Watch = Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")]
 Broker = Annotated[
     str | None,
     typer.Option("--broker", metavar="HOST:PORT", help="An MQTT broker in place of the embedded one."),

@@ -34,10 +34,16 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     (console if console.is_terminal else Console(width=_PIPE_COLUMNS)).print(table)
 
 
+def _rounded(value: float, digits: int) -> str:
+    """To that many digits, or to a whole number where that would need an exponent."""
+    text = f"{value:.{digits}g}"
+    return f"{value:.0f}" if "e+" in text else text
+
+
 def time_text(seconds: float | None) -> str | None:
     if seconds is None:
         return None
-    return f"{seconds * 1e3:.4g} ms" if seconds < 1 else f"{seconds:.4g} s"
+    return f"{seconds * 1e3:.4g} ms" if seconds < 1 else f"{_rounded(seconds, 4)} s"
 
 
 def latency_text(latency: Mapping[str, Any]) -> str | None:
@@ -46,7 +52,7 @@ def latency_text(latency: Mapping[str, Any]) -> str | None:
     if mean is None or latency["ci95"] is None:
         return mean
     scale = 1e3 if mean.endswith("ms") else 1
-    return mean.replace(" ", f" +/- {latency['ci95'] * scale:.2g} ")
+    return mean.replace(" ", f" +/- {_rounded(latency['ci95'] * scale, 2)} ")
 
 
 @contextmanager

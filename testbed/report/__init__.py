@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 __all__ = ["write_figures", "write_report", "write_sweep_report"]
 
 REPORT_FILE, COMPARISON_FILE = "report.html", "comparison.html"
-SWEEP_TABLE, SWEEP_DESCRIPTION = "sweep.csv", "sweep.json"
 
 Place = str | Path
 
@@ -29,12 +28,13 @@ def write_report(
     _need_matplotlib()
     from skyhop.testbed.report.run_folder import read_runs
     from skyhop.testbed.report.run_page import run_page
+    from skyhop.testbed.sweep.folder import DESCRIPTION_FILE, TABLE_FILE
 
     paths = [Path(folders)] if isinstance(folders, str | Path) else list(map(Path, folders))
     if not paths:
         raise InputError("name at least one result folder")
     for path in paths:
-        if (path / SWEEP_DESCRIPTION).exists() or (path / SWEEP_TABLE).exists():
+        if (path / DESCRIPTION_FILE).exists() or (path / TABLE_FILE).exists():
             if len(paths) > 1:
                 raise InputError(f"{path} is a sweep; report on it alone, or name the folders of its runs")
             return write_sweep_report(path, out, figures)

@@ -14,9 +14,7 @@ from skyhop.testbed.report.run_folder import Group
 from skyhop.testbed.report.wording import number_text, time_unit
 
 _QUANTILES = 500
-_LOG_SPREAD = (
-    50  # the 99th percentile of the waits over their lower quartile, beyond which a log axis is used
-)
+_LOG_SPREAD = 50  # the waits' 99th percentile over their lower quartile, beyond which the axis is a log one
 _MOST_BINS, _FEWEST_BINS, _REQUESTS_PER_BIN = 60, 8, 20
 _SOURCE_COLOURS = {
     "cache": drawing.GREEN,

@@ -10,12 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from skyhop.errors import InputError
-from skyhop.testbed.report import SWEEP_DESCRIPTION, SWEEP_TABLE
 from skyhop.testbed.report.run_folder import reading
 from skyhop.testbed.results.folder import plain_text
 from skyhop.testbed.results.statistics import interval_of_mean
+from skyhop.testbed.sweep.folder import DESCRIPTION_FILE, FORMAT, TABLE_FILE
 
-FORMAT = 1
 MEAN, MODEL = "latency_mean_s", "model_expected_s"
 MEASURES = {  # each column that is shown, and the column of one run's own interval
     MEAN: "latency_ci95_s",
@@ -59,8 +58,8 @@ class Sweep:
 
 
 def read_sweep(folder: Path) -> Sweep:
-    name, vary, planned_runs = _read_description(folder / SWEEP_DESCRIPTION)
-    points, path = defaultdict(list), folder / SWEEP_TABLE
+    name, vary, planned_runs = _read_description(folder / DESCRIPTION_FILE)
+    points, path = defaultdict(list), folder / TABLE_FILE
     with reading(path, _REMEDY), path.open(encoding="utf-8-sig", newline="") as file:
         reader = csv.reader(file)
         header = list(map(plain_text, next(reader, [])))
@@ -71,7 +70,7 @@ def read_sweep(folder: Path) -> Sweep:
                 raise ValueError(f"line {reader.line_num} does not have {len(header)} values")
             row = dict(zip(header, map(plain_text, cells), strict=True))
             if strange := [key for key, values in vary.items() if row[key] not in values]:
-                raise ValueError(f"line {reader.line_num} has a {strange[0]} that {SWEEP_DESCRIPTION} lacks")
+                raise ValueError(f"line {reader.line_num} has a {strange[0]} that {DESCRIPTION_FILE} lacks")
             numbers = {key: float(row[key]) for key in (*MEASURES, *MEASURES.values()) if row.get(key)}
             if not all(0 <= number < math.inf for number in numbers.values()):
                 raise ValueError(f"line {reader.line_num} has a number out of range")

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError
-from skyhop.testbed.api import BACKENDS
-from skyhop.testbed.scenario.section import nearest
+from skyhop.testbed.api import check_backend
 from skyhop.testbed.sweep.cluster import run_on_cluster
 from skyhop.testbed.sweep.folder import Row, SweepFolder
 from skyhop.testbed.sweep.grid import Grid
-from skyhop.testbed.sweep.processes import run_locally, usable_cores
+from skyhop.testbed.sweep.processes import run_locally, worker_count
 
 __all__ = ["sweep"]
 
@@ -41,6 +40,7 @@ def sweep(
     are missing or failed. `progress` is told how many runs have ended, and how many there are.
     """
     _check(backend, speed, workers, scheduler)
+    workers = worker_count(workers)
     grid = Grid(scenario, vary, repeat, seed, changes or {}, speed)
     folder, total = SweepFolder(out, grid, backend, float(speed)), len(grid.runs)
     tell = progress or (lambda done, total: None)
@@ -50,7 +50,7 @@ def sweep(
         if scheduler and runs:
             outcomes = run_on_cluster(runs, scratch, backend, speed, scheduler)
         else:
-            outcomes = run_locally(runs, scratch, backend, speed, workers or usable_cores())
+            outcomes = run_locally(runs, scratch, backend, speed, workers)
         with contextlib.closing(outcomes):
             for done, outcome in enumerate(outcomes, total - len(runs) + 1):
                 folder.take(*outcome)
@@ -66,13 +66,10 @@ def sweep(
 
 
 def _check(backend: str, speed: float, workers: int | None, scheduler: str | None) -> None:
-    if backend not in BACKENDS:
-        raise InputError(f"--backend {backend!r} is unknown; {nearest(backend, BACKENDS)}")
+    check_backend(backend)
     if backend == "sim" and speed != 1:
         raise InputError("--speed has no effect in virtual time; leave it out, or use a live back end")
     if workers is not None and scheduler is not None:
         raise InputError("--workers cannot go with --scheduler, whose cluster has its own; keep one of them")
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers {workers} is out of range; use 1 or more")
     if scheduler == "":
         raise InputError("--scheduler is empty; write it like tcp://HOST:8786")

@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
+from skyhop.errors import InputError
 from skyhop.testbed.scenario.files import as_document
 from skyhop.testbed.sweep.grid import Run
 
@@ -114,7 +115,12 @@ def run_locally(runs: Sequence[Run], scratch: Path, backend: str, speed: float, 
         threads.shutdown()
 
 
-def usable_cores() -> int:
+def worker_count(asked: int | None) -> int:
+    """By default, one for each core that this process may use."""
+    if asked is not None:
+        if asked < 1:
+            raise InputError(f"--workers {asked} is out of range; use 1 or more")
+        return asked
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 

@@ -20,16 +20,13 @@ def compose(
     pcap: options.Pcap = False,
 ) -> None:
     """Write a Docker Compose project that runs a scenario by itself."""
-    from skyhop.errors import InputError
     from skyhop.testbed import api
     from skyhop.testbed.docker.project import write_project
     from skyhop.testbed.results.folder import new_folder
     from skyhop.testbed.scenario.files import parse_changes
 
     plan = api.make_plan(scenario, seed, parse_changes(changes or []), speed)
-    if out.is_dir() and any(out.iterdir()):
-        raise InputError(f"--out {out} is not empty; name a new folder, or move what is there")
-    write_project(plan, new_folder(out, plan.scenario.name), pcap)
+    write_project(plan, new_folder(out, plan.scenario.name, may_hold=()), pcap)
     tool = "docker-compose" if shutil.which("docker-compose") else "docker compose"
     print(f"Wrote a project of {len(plan.sites)} nodes. It needs the image 'skyhop'. To run it:")
     print(one_line(f"  cd {shlex.quote(str(out))} && {tool} up; {tool} down"))

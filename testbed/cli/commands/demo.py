@@ -6,15 +6,7 @@ from typing import Annotated
 import typer
 
 from skyhop.testbed.cli import options
-from skyhop.testbed.cli.output import (
-    FAILED,
-    NOT_VALID,
-    latency_text,
-    print_json,
-    print_table,
-    print_verdict,
-    progress_bar,
-)
+from skyhop.testbed.cli.output import latency_text, print_json, print_table, print_verdict
 
 
 def demo(
@@ -26,7 +18,8 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """See what ground stations and peers save, in under a minute."""
-    from skyhop.testbed import api
+    from skyhop.testbed.api import make_plan
+    from skyhop.testbed.cli.running import run_with_progress
     from skyhop.testbed.demo import CELLS, write_demo
     from skyhop.testbed.netns.probe import probe
     from skyhop.testbed.results.folder import INPUT_FOLDER, new_folder
@@ -35,18 +28,13 @@ def demo(
         print(f"Cannot run live: {problem}.\nRunning in virtual time (sim) instead.", file=sys.stderr)
         backend = "sim"
     folder = new_folder(out, "demo")
-    plan = api.make_plan(write_demo(folder / INPUT_FOLDER))
+    plan = make_plan(write_demo(folder / INPUT_FOLDER))
     if not as_json:
         print(
             f"{len(plan.sites)} nodes, {len(plan.items.names)} files, a GEO link with 270 ms and 1% loss.",
             flush=True,
         )
-    try:
-        with progress_bar("demo", plan.stop_s) as progress:
-            result = api.run(plan, backend=backend or "netns", out=folder, progress=progress)
-        status = 0 if result.valid else NOT_VALID
-    except (api.RunFailed, api.RunInterrupted) as ending:
-        result, status = ending.result, FAILED
+    result, status = run_with_progress(plan, backend=backend or "netns", out=folder)
     if as_json:
         print_json(result.summary)
     else:

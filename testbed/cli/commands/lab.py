@@ -44,7 +44,7 @@ def up(
     changes: options.Changes = None,
     speed: options.Speed = 1.0,
     pcap: options.Pcap = False,
-    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page on loopback.")] = False,
+    watch: options.Watch = False,
     broker: options.Broker = None,
     as_json: options.Json = False,
 ) -> None:

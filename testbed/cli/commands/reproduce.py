@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from skyhop.errors import InputError
 from skyhop.testbed.cli import options
 from skyhop.testbed.cli.output import FAILED, one_line, print_json, print_table, progress_bar
 from skyhop.testbed.reproduce.check import Check, Verdict
@@ -39,15 +38,14 @@ def reproduce(
     from skyhop.testbed.report import write_figures
     from skyhop.testbed.reproduce.pool import PAPERS, jobs_for, run_jobs
     from skyhop.testbed.results.folder import new_folder
-    from skyhop.testbed.sweep.processes import usable_cores
+    from skyhop.testbed.sweep.processes import worker_count
 
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers {workers} is out of range; use 1 or more")
+    workers = worker_count(workers)
     work = jobs_for(papers or PAPERS, quick, curves=out is not None)
     if out is not None:
         write_figures([], new_folder(out, ""))  # says now, and not at the end, if it cannot draw
     with progress_bar("reproduce", len(work), f"of {len(work)} parts") as progress:
-        findings = run_jobs(work, workers or usable_cores(), lambda done: progress(done, done))
+        findings = run_jobs(work, workers, lambda done: progress(done, done))
     passed = not findings.errors and all(check.verdict != Verdict.OFF for check in findings.checks)
     checks = [_as_json(check) for check in findings.checks]
     document = {

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from runs import SCENARIOS, SKYHOP, TINY, command
 
-from skyhop.testbed.cli.output import one_line
+from skyhop.testbed.cli.output import latency_text, one_line
 
 ROOT = Path(__file__).resolve().parents[3]
 NO_NAMESPACES = [
@@ -31,6 +31,19 @@ def test_run_prints_a_table_and_writes_the_folder(tiny, tmp_path):
     assert done.returncode == 0 and "[red]x" in done.stdout and "virtual time" in done.stdout
     assert (resolved["seed"], resolved["duration"]) == (7, "1s")
     assert {"requests.csv", "summary.json", "report.html", "logs"} <= {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("mean_s", "ci95_s", "text"),
+    [
+        (0.2134, 0.00456, "213.4 +/- 4.6 ms"),
+        (0.5, 0.123, "500 +/- 123 ms"),
+        (0.5, 0.0997, "500 +/- 100 ms"),
+        (12345.0, 250.0, "12345 +/- 250 s"),
+    ],
+)
+def test_a_wide_interval_is_written_without_an_exponent(mean_s, ci95_s, text):
+    assert latency_text({"mean": mean_s, "ci95": ci95_s}) == text
 
 
 def test_a_run_that_is_not_valid_exits_with_3(tiny, tmp_path):
