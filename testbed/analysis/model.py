@@ -12,7 +12,6 @@ from skyhop.arrays import Floats
 from skyhop.broadcaster import Pacing
 from skyhop.mad import mad_weights
 from skyhop.programme import mad_cycle
-from skyhop.server.design import aggregate, wsat
 from skyhop.testbed.analysis import uplink_model
 from skyhop.testbed.analysis.airtime import Frames, Pace
 from skyhop.testbed.analysis.bounds import ammar_bound, two_stage_bound
@@ -123,16 +122,9 @@ class _Model:
         return Frames.of(self._plan.items)
 
     @cached_property
-    def _mixed_popularity(self) -> Floats | None:
-        """What the satellite's MAD follows; None if it is flat."""
-        assert self._plan.scenario.satellite
-        mix = {"wsat": wsat, "aggregate": aggregate}.get(self._plan.scenario.satellite.schedule)
-        return mix(self._plan.audiences()) if mix else None
-
-    @cached_property
     def _satellite(self) -> OnAir:
         assert self._plan.satellite
-        mixed = self._mixed_popularity
+        mixed = self._plan.satellite_popularity()
         return self._carousel(
             self._plan.satellite, np.ones(self._items) if mixed is None else mixed, mixed is not None
         )

@@ -94,6 +94,12 @@ class Plan:
             audiences.append(Audience(popularity, cell.demand.rate or 1e-9, max(1, held)))
         return audiences
 
+    def satellite_popularity(self) -> Floats | None:
+        """What the satellite's MAD follows at first; None if it is flat."""
+        assert self.scenario.satellite
+        mix = {"wsat": wsat, "aggregate": aggregate}.get(self.scenario.satellite.schedule)
+        return mix(self.audiences()) if mix else None
+
     def announced_popularity(self, cell: CellPlan, now: float) -> Floats:
         shifts = [
             event.interests for event in self.events if event.interests and event.interests.cell == cell.name
@@ -119,9 +125,8 @@ class Plan:
                 mad = cell.section.station.schedule == "mad"
                 for _, popularity in cell.demand.phases:
                     cycle_s = max(cycle_s, self._longest_gap_s(cell.pacing, popularity if mad else None))
-        if self.satellite and self.scenario.satellite:
-            mix = {"wsat": wsat, "aggregate": aggregate}.get(self.scenario.satellite.schedule)
-            cycle_s += self._longest_gap_s(self.satellite, mix(self.audiences()) if mix else None)
+        if self.satellite:
+            cycle_s += self._longest_gap_s(self.satellite, self.satellite_popularity())
         return max(_SHORTEST_DRAIN_S, _DRAIN_CYCLES * cycle_s)
 
     def _longest_gap_s(self, pacing: Pacing, popularity: Floats | None) -> float:
