@@ -169,9 +169,10 @@ class Simulation:
             return
         runners = self._runners
         if isinstance(frame, Publish):
-            for runner in filter(None, map(runners.get, ports)):
-                runner.node.receive(now, frame.topic, frame.payload)
-                runner.settle(now)
+            for port in ports:
+                if runner := runners.get(port):
+                    runner.node.receive(now, frame.topic, frame.payload)
+                    runner.settle(now)
         elif ports:
             interface, for_all = ports[0].interface, type(frame) is not Block
             for port in ports:

@@ -1,7 +1,7 @@
 """Mayank and Ravishankar on segmented broadcast with HRW caching, with the product's own nodes in `sim`.
 
 Table 2 does not reproduce under any known reading of the paper, and nothing here is tuned to it. Hellos
-are most of a run's cost, so they come every 10 s here, in which a node moves 20 m at most.
+are most of a run's cost, so most runs here send one every 10 s, in which a node moves 20 m at most.
 """
 
 import math
@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skyhop.mesh.neighbours import Neighbours
+from skyhop.testbed.api import make_plan
 from skyhop.testbed.medium.field import Field
 from skyhop.testbed.medium.leg import Leg
 from skyhop.testbed.reproduce.check import Check, Figure
+from skyhop.testbed.reproduce.ideal_coop import mean_delay_s
 from skyhop.testbed.reproduce.mall import RANGE_M, SIDE_M, mall, simulate
 
 PAPER = "HRW caching"
@@ -42,13 +44,11 @@ class Case(NamedTuple):
 
 
 _NONE, _UNASKED = {"clients.policy": "none"}, {"clients.options.unasked": True}
-_WALK_ONLY = {"clients.policy": "coop", "clients.options.discount": 0.3, "mesh.call_hops": 0}
 QUICK_CASES = [
     Case("no cache", 0.7, False, _NONE, (303, 300.4, 10)),
     Case("HRW", 0.0, False, {}, (108.15, 240, 20)),
 ]
 CASES = [
-    Case("coop with discount 0.3 and no calls", 0.7, True, _WALK_ONLY, (None, 15.2, 0.15 * 15.2)),
     Case("HRW", 0.0, True, {}, (108.15, 96, 0.15 * 96)),
     Case("HRW", 0.7, True, {}, (None, 73.1, 0.15 * 73.1)),
     Case("HRW", 1.0, True, {}, (72.58, 42, 0.15 * 42)),
@@ -73,7 +73,8 @@ def checks(quick: bool = False) -> Iterator[Check]:
 def parts(quick: bool = False) -> list[Callable[[], Iterator[Check]]]:
     """`quick` takes one seed, and the two cheapest runs. The longest parts come first."""
     cases, seeds = (QUICK_CASES, SEEDS[:1]) if quick else (CASES, SEEDS)
-    return [*(partial(_case, case, seeds) for case in cases), search_length]
+    longest = [] if quick else [partial(weighted_prefetch, 1.0, SEEDS)]
+    return [*longest, *(partial(_case, case, seeds) for case in cases), search_length]
 
 
 def curves(quick: bool = False) -> Iterator[Figure]:
@@ -100,6 +101,16 @@ def curves(quick: bool = False) -> Iterator[Figure]:
             lines[policy] = [_run(mall(scale), SEEDS[0], run)["latency_s"]["mean"] for run in runs]
         title = f"Figure {number}, on a mall of {scale:g} times the size"
         yield Figure(PAPER, title, label, "mean latency (s)", x, lines)
+
+
+def weighted_prefetch(scale: float, seeds: Sequence[int]) -> Iterator[Check]:
+    """Ranks need fresh neighbours, so hellos keep their 2 s. The 15.2 s is from other movement."""
+    walk_only = {"clients.policy": "coop", "clients.options.discount": 0.3, "mesh.call_hops": 0}
+    runs = [_run(mall(scale), seed, walk_only | {"mesh.hello": "2s"}) for seed in seeds]
+    ours = fmean(run["latency_s"]["mean"] for run in runs)
+    ideal = fmean(mean_delay_s(make_plan(mall(scale), seed), 0.3) for seed in seeds)
+    what = "delay (s): coop with discount 0.3 and no calls, beside an earlier model's figure"
+    yield check(what, 15.2, ideal, ours, 0.05 * ideal, 0.15 * 15.2)
 
 
 def search_length() -> Iterator[Check]:

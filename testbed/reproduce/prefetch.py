@@ -41,7 +41,7 @@ check = partial(Check, PAPER)
 
 
 def checks(quick: bool = False) -> Iterator[Check]:
-    """`quick` tries a tenth of the random cases, and one large case. The optimum needs the `optimum` extra."""
+    """`quick` tries a tenth of the random cases and one large one. It needs the `optimum` extra."""
     yield from _figure_11()
     yield from _table_ia()
     yield from _large_cases(1 if quick else None)

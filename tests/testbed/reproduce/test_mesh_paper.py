@@ -1,5 +1,7 @@
 import pickle
 
+import pytest
+
 from skyhop.testbed.reproduce import mesh
 from skyhop.testbed.reproduce.check import Verdict, jobs
 from skyhop.testbed.reproduce.mall import mall
@@ -9,6 +11,11 @@ from skyhop.testbed.scenario.files import load_scenario, make_scenario
 def test_the_overlap_holds_and_searches_are_shorter_than_published():
     last_job = pickle.loads(pickle.dumps(jobs("mesh", quick=True)))[-1]
     assert [check.verdict for check in last_job()] == [Verdict.HOLDS] * 2 + [Verdict.NOT_REPRODUCED] * 2
+
+
+def test_the_nodes_lose_little_to_an_ideal_channel_on_the_same_movement():
+    [check] = mesh.weighted_prefetch(0.1, [1])
+    assert check.ours == pytest.approx(check.reference, rel=0.05)
 
 
 def test_a_larger_cache_helps_only_those_who_have_one():
