@@ -84,6 +84,12 @@ class Broker:
             await asyncio.gather(copy(reader, broker_writer), copy(broker_reader, writer))
 
 
+def _end_if_cancelled() -> None:
+    """aiomqtt waits with `asyncio.wait_for`, which before Python 3.12 may drop a cancellation."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+
+
 class Connection:
     """Messages go at most once. Those published while it is down wait, in a bounded queue."""
 
@@ -105,6 +111,7 @@ class Connection:
             try:
                 async with self._broker.client() as client, asyncio.TaskGroup() as tasks:
                     await client.subscribe([(topic, 0) for topic in self._topics])
+                    _end_if_cancelled()
                     self.connected.set()
                     retry_s = _FIRST_RETRY_S
                     tasks.create_task(self._send(client))
@@ -114,6 +121,7 @@ class Connection:
                 self.last_error = str(errors.exceptions[0])
                 log.debug("no broker: %s", self.last_error)
             self.connected.clear()
+            _end_if_cancelled()
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
@@ -121,5 +129,6 @@ class Connection:
         while True:
             while self._waiting:
                 await client.publish(*self._waiting.popleft())
+                _end_if_cancelled()
             self._more.clear()
             await self._more.wait()
