@@ -25,6 +25,6 @@ cells:
   peers:
     station: *station
     clients: {count: 6, cache: 3, policy: hrw}
-    mesh: {rate: 11mbit, range: 250m, area: [400m, 400m]}
+    mesh: {rate: 11mbit, range: 250m, area: [170m, 170m]}  # all in range, wherever they stand
     link: *link
     requests: *requests
