@@ -65,6 +65,8 @@ class Cache:
             return None
         candidates = np.append(self.held, arrival)
         scores = values(candidates)
+        if not isinstance(scores, np.ndarray) or scores.shape != candidates.shape:
+            raise TypeError("a policy's values() must return a numpy array with one number for each item")
         to_beat, scores = scores[-1], scores[:-1].astype(float)
         victims = []
         while not self.capacity.holds(count, used):

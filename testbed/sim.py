@@ -3,10 +3,13 @@
 import functools
 import gc
 import math
+import sysconfig
 import time
+import traceback
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from paho.mqtt.client import topic_matches_sub
 
@@ -28,6 +31,14 @@ Progress = Callable[[float, int], None]  # scenario time, and requests answered 
 _STEPS, _LONGEST_DRAIN_STEP_S = 200, 1.0
 _OBJECTS_PER_COLLECTION = 100_000  # nodes make few cycles, and each full collection walks all of them
 _MQTT_HEADER_BYTES = 71  # Ethernet, IPv4, TCP with timestamps, and PUBLISH
+
+
+def _failure(error: Exception) -> str:
+    """Names the innermost line that is not a library's, which is the user's own if their policy raised."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(sysconfig.get_path("purelib"))]
+    frame = (own or frames)[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno}), in a node"
 
 
 @dataclass(slots=True)
@@ -83,8 +94,7 @@ class Simulation:
         except (KeyboardInterrupt, Exception) as error:  # a user's policy may raise anything
             self.ending = error
             ledger.stop_s, ledger.failed = min(plan.stop_s, max(0, now)), True
-            failure = f"{type(error).__name__}: {error}, in a node"
-            how = "interrupted" if isinstance(error, KeyboardInterrupt) else failure
+            how = "interrupted" if isinstance(error, KeyboardInterrupt) else _failure(error)
             ledger.problems.append(f"{how} at {ledger.stop_s:.4g} s; the figures cover the time until then")
         finally:
             gc.set_threshold(*thresholds)

@@ -1,6 +1,7 @@
 """A client's HTTP gateway. This module turns fetches into the node's requests, and needs no aiohttp."""
 
 import asyncio
+import contextlib
 import importlib
 import itertools
 import logging
@@ -34,6 +35,16 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host}:{port} ({cause}); use another address or port") from None
 
 
+async def _refuse_all(listening: socket.socket, reason: str) -> None:
+    async def refuse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with contextlib.suppress(OSError), contextlib.closing(writer):
+            async with asyncio.timeout(5):
+                await reader.read(1 << 16)
+            writer.write(f"HTTP/1.0 501 Not Implemented\r\n\r\n{reason}\n".encode())
+
+    await (await asyncio.start_server(refuse, sock=listening)).serve_forever()
+
+
 class Gateway:
     """Offer it every action of the node. Its requests have negative ids, so a workload's are told apart."""
 
@@ -54,7 +65,8 @@ class Gateway:
             try:
                 await asyncio.to_thread(require_aiohttp)
             except MissingExtra as error:
-                return log.error("%s", error)
+                log.error("%s", error)
+                return await _refuse_all(listening, str(error))
             from skyhop.client.gateway.http import serve
 
             try:

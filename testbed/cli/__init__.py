@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-from skyhop.errors import InputError, SkyhopError
+from skyhop.errors import InputError, SkyhopError, one_line
 from skyhop.testbed.cli import commands
-from skyhop.testbed.cli.output import BAD_INPUT, FAILED, one_line
+from skyhop.testbed.cli.output import BAD_INPUT, FAILED
 
 
 def _version(asked: bool) -> None:

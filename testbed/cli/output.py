@@ -11,13 +11,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from skyhop.errors import one_line
+
 FAILED, BAD_INPUT, NOT_VALID = 1, 2, 3
 _PIPE_COLUMNS = 200
-
-
-def one_line(text: str) -> str:
-    """Nothing in it can move the cursor or start another line."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def print_json(value: object) -> None:
@@ -93,7 +90,11 @@ def print_summary(summary: Mapping[str, Any], folder: object) -> None:
 
 
 def print_verdict(summary: Mapping[str, Any], folder: object) -> None:
-    if summary["backend"] == "sim":
+    if not summary["requests"]["issued"]:
+        how = "No request was measured"
+        start_s, stop_s = summary["measured_s"]
+        how += "" if stop_s > start_s else ", as the run ended in its warm-up"
+    elif summary["backend"] == "sim":
         how = "Simulated in virtual time (sim)"
     else:
         late = time_text(summary["timing"]["lateness_p99_s"])

@@ -67,7 +67,10 @@ class Netns:
     async def kill(self, name: str) -> None:
         killed = self._killed.setdefault(name, asyncio.Event())
         self._order(kill=name)
-        await asyncio.wait_for(killed.wait(), 30)
+        try:
+            await asyncio.wait_for(killed.wait(), 30)
+        except TimeoutError:
+            raise SkyhopError(f"{name} has not ended 30 s after SIGKILL; free the CPU") from None
 
     async def restart(self, site: Site, incarnation: int) -> None:
         self._order(restart=site.name, incarnation=incarnation)

@@ -14,8 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from skyhop.errors import InputError
-from skyhop.testbed.cli.output import one_line
+from skyhop.errors import InputError, one_line
 
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 INK, GREY, PALE = "#1c2430", "#6b7685", "#e4e8ee"

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from skyhop.errors import InputError
-from skyhop.testbed.cli.output import one_line
+from skyhop.errors import InputError, one_line
 from skyhop.testbed.report.drawing import Chart, export
 from skyhop.testbed.report.wording import UNKNOWN
 

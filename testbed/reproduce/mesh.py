@@ -109,7 +109,7 @@ def weighted_prefetch(scale: float, seeds: Sequence[int]) -> Iterator[Check]:
     runs = [_run(mall(scale), seed, walk_only | {"mesh.hello": "2s"}) for seed in seeds]
     ours = fmean(run["latency_s"]["mean"] for run in runs)
     ideal = fmean(mean_delay_s(make_plan(mall(scale), seed), 0.3) for seed in seeds)
-    what = "delay (s): coop with discount 0.3 and no calls, beside an earlier model's figure"
+    what = "delay (s): coop with discount 0.3 and no calls, beside another model's figure"
     yield check(what, 15.2, ideal, ours, 0.05 * ideal, 0.15 * 15.2)
 
 

@@ -42,6 +42,8 @@ class Section(BaseModel):
         if not isinstance(given, dict):
             return given
         for key in given:
+            if ":" in str(key) and str(key).partition(":")[0] in cls.model_fields:
+                raise KeyProblem(str(key), "put a space after the colon")
             if key not in cls.model_fields:
                 raise KeyProblem(str(key), f"unknown key; {nearest(str(key), cls.model_fields)}")
         return {key: value for key, value in given.items() if value is not None}

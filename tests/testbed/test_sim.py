@@ -123,10 +123,19 @@ def test_a_policy_that_raises_is_named_and_what_was_measured_is_kept(tmp_path):
         "policy": f"{tmp_path}/brittle.py:Brittle",
         "options": {"until_s": "2"},
     }
-    with pytest.raises(skyhop.RunFailed, match="ZeroDivisionError") as failure:
+    with pytest.raises(skyhop.RunFailed, match=r"ZeroDivisionError.*brittle.py, line 7") as failure:
         simulate(TINY, tmp_path / "out", {"cells.north.clients": clients})
     assert failure.value.result.summary["requests"]["served"] > 20
     assert "brittle.py" in (tmp_path / "out/logs/sim.log").read_text()
+
+
+def test_a_policy_that_gives_one_value_for_all_is_told_so(tmp_path):
+    (tmp_path / "flat.py").write_text(
+        "import skyhop\nclass Flat(skyhop.ClientPolicy):\n    values = lambda *_: 1.0\n"
+    )
+    clients = {"count": 1, "cache": 1, "policy": f"{tmp_path}/flat.py:Flat"}
+    with pytest.raises(skyhop.RunFailed, match="one number for each item"):
+        simulate(TINY, tmp_path / "out", {"cells.north.clients": clients})
 
 
 def test_requests_that_nothing_answers_make_the_run_not_valid(tmp_path):

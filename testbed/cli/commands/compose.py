@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from skyhop.errors import one_line
 from skyhop.testbed.cli import options
-from skyhop.testbed.cli.output import one_line
 
 
 def compose(

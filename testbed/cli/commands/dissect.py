@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from skyhop.errors import InputError
+from skyhop.errors import InputError, one_line
 from skyhop.testbed.cli import options
-from skyhop.testbed.cli.output import NOT_VALID, one_line, print_json, print_table, time_text
+from skyhop.testbed.cli.output import NOT_VALID, print_json, print_table, time_text
 
 _FAULTS_SHOWN, _NUMBERS_SHOWN = 10, 8
 

@@ -7,17 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from skyhop.errors import InputError, SkyhopError
+from skyhop.errors import InputError, SkyhopError, one_line
 from skyhop.testbed.cli import options
-from skyhop.testbed.cli.output import (
-    FAILED,
-    NOT_VALID,
-    one_line,
-    print_json,
-    print_summary,
-    print_table,
-    time_text,
-)
+from skyhop.testbed.cli.output import FAILED, NOT_VALID, print_json, print_summary, print_table, time_text
 
 Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="Needed if several are up.")]
 Node = Annotated[str, typer.Argument(metavar="NODE", help="satellite, CELL-station, CELL-1, ...")]

@@ -4,8 +4,9 @@ from typing import Any
 
 import typer
 
+from skyhop.errors import one_line
 from skyhop.testbed.cli import options
-from skyhop.testbed.cli.output import one_line, print_json, print_table, time_text
+from skyhop.testbed.cli.output import print_json, print_table, time_text
 
 _EFFORT_S = 60
 _COLUMNS = {

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from skyhop.testbed.cli.output import one_line
+from skyhop.errors import one_line
 
 
 def report(

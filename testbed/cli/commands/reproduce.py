@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from skyhop.errors import one_line
 from skyhop.testbed.cli import options
-from skyhop.testbed.cli.output import FAILED, one_line, print_json, print_table, progress_bar
+from skyhop.testbed.cli.output import FAILED, print_json, print_table, progress_bar
 from skyhop.testbed.reproduce.check import Check, Verdict
 
 if TYPE_CHECKING:

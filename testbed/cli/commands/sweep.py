@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
+from skyhop.errors import one_line
 from skyhop.testbed.cli import options
 from skyhop.testbed.cli.output import (
     FAILED,
     NOT_VALID,
     latency_text,
-    one_line,
     print_json,
     print_table,
     progress_bar,

@@ -220,3 +220,9 @@ async def test_a_slow_reader_holds_the_stream_back_and_damage_cuts_it_short(site
     writer.close()
     assert body == bytes(len(body))
     assert len(body) < size / 2
+
+
+async def test_without_aiohttp_a_fetch_is_told_which_extra_to_install(site, monkeypatch):
+    monkeypatch.setitem(sys.modules, "aiohttp.web", None)
+    status, body, _ = await site.get("/index.json")
+    assert (status, b"skyhop[web]" in body) == (501, True)

@@ -8,7 +8,8 @@ import pytest
 import yaml
 from runs import SCENARIOS, SKYHOP, TINY, command
 
-from skyhop.testbed.cli.output import latency_text, one_line
+from skyhop.errors import one_line
+from skyhop.testbed.cli.output import latency_text, print_verdict
 
 ROOT = Path(__file__).resolve().parents[3]
 NO_NAMESPACES = [
@@ -22,6 +23,18 @@ NO_NAMESPACES = [
 def tiny(tmp_path):
     (tmp_path / "tiny.yaml").write_text(yaml.safe_dump(TINY | {"cells": {"[red]x": TINY["cells"]["north"]}}))
     return tmp_path / "tiny.yaml"
+
+
+def test_a_run_that_measured_nothing_says_so(capsys):
+    summary = {
+        "backend": "netns",
+        "requests": {"issued": 0},
+        "measured_s": [5, 5],
+        "valid": True,
+        "problems": [],
+    }
+    print_verdict(summary, "folder")
+    assert capsys.readouterr().out.startswith("No request was measured, as the run ended in its warm-up.")
 
 
 def test_run_prints_a_table_and_writes_the_folder(tiny, tmp_path):

@@ -30,6 +30,7 @@ def test_the_reference_scenarios_are_accepted_unchanged(shared):
     [
         ({"cells.north.clients.cach": 5}, "cells.north.clients.cach: unknown key; did you mean 'cache'?"),
         ({"satellite.rate": "2Mbps"}, "satellite.rate: tc reads 'Mbps' as bytes a second; write 2mbit"),
+        ({"satellite": {"rate:2mbit": None}}, "satellite.rate:2mbit: put a space after the colon"),
         ({"satellite.schedule": "wast"}, "satellite.schedule: 'wast' is unknown; did you mean 'wsat'?"),
         ({"satellite.link.jitter": "5ms"}, "satellite.link.jitter: is more than the delay"),
         ({"satellite.link": {"loss": "90%", "burst": 2}}, "needs bursts of 9 or more"),
