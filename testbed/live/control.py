@@ -19,6 +19,7 @@ from skyhop.testbed.live.mqtt import Broker, Connection
 
 ARBITER = "arbiter"
 _REPORTS_KEPT = 120
+_MOST_REPORTS_PER_S = 50
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Topics:
 
 
 def report_gap_s(processes: int) -> float:
-    """A report costs the embedded broker about a millisecond, so a large run reports less often."""
-    return max(0.25, math.sqrt(processes) / 6)
+    """A report costs its sender, the broker and the launcher some 4 ms, so a large run reports less often."""
+    return max(0.25, math.sqrt(processes) / 6, processes / _MOST_REPORTS_PER_S)
 
 
 class Member:

@@ -35,9 +35,20 @@ from skyhop.testbed.results.folder import log_path
 
 LAUNCH_FILE, EMBEDDED_SOCKET = "launch.json", "broker"
 _FABRIC_SYSCTLS = {**QUIET_SYSCTLS, "net/bridge/bridge-nf-call-iptables": "0"}
-# A late arbiter or broadcaster delays everyone, a late client only itself. So clients are nicer, by a step
-# for each ten of them; no more than that, or the host's other work would starve them.
-_CLIENTS_PER_NICENESS, _MOST_NICENESS = 10, 15
+_NODES_PER_NICENESS, _MOST_NICENESS = 10, 15
+
+
+def _give_way(nodes: int) -> None:
+    """A late arbiter or broadcaster delays everyone, a late client only itself.
+
+    Clients give way no more than their number needs, or the host's other work would starve them. Hundreds
+    outweigh the arbiter at any niceness, so they run only when nothing else of the run wants to.
+    """
+    niceness = nodes // _NODES_PER_NICENESS
+    os.nice(min(niceness, _MOST_NICENESS))
+    if niceness > _MOST_NICENESS:
+        with contextlib.suppress(OSError):  # some sandboxes refuse it
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _tell(**news: object) -> None:
@@ -155,7 +166,7 @@ class Supervisor:
     def _start_node(self, site: Site, incarnation: int) -> None:
         async def main() -> None:
             if site.role == "client":
-                os.nice(min(_MOST_NICENESS, len(self._plan.sites) // _CLIENTS_PER_NICENESS))
+                _give_way(len(self._plan.sites))
             await LiveNode(self._launch, self._plan, site, incarnation).run()
 
         self._fork(site.name, lambda: run_process(main()))
