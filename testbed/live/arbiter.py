@@ -14,6 +14,7 @@ from skyhop.testbed.live.control import ARBITER, Member, State, report_gap_s
 from skyhop.testbed.live.launch import Launch
 from skyhop.testbed.live.links import Links
 from skyhop.testbed.live.throttle import Throttle
+from skyhop.testbed.live.vigil import Vigil
 from skyhop.testbed.live.wires import Wires
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.plan.plan import LinkEvent, Plan
@@ -36,6 +37,7 @@ class Arbiter:
         self._medium = Medium(plan.channels, plan.scenario.seed, self._agenda, self._deliver)
         self._links = Links(plan, self._medium, self._wires)
         self._throttle = Throttle(self._wires, self._medium, self._poll)
+        self._vigil = Vigil(plan.speed)
         self._by_mac = {port.mac: port for port in plan.ports}
         self._random = random.Random(plan.scenario.seed)
         self._orders_seen: set[int] = set()
@@ -76,16 +78,18 @@ class Arbiter:
         assert clock
         until = clock.now() + _TURN_S * clock.speed
         while (now := clock.now()) < until:
-            if (received := self._wires.receive()) is None:
-                agenda.run_until(now)
-                self._throttle.feed(now)
+            if (received := self._wires.receive()) is not None:
+                port, frame, ancillary = received
+                arrived = clock.arrival(ancillary)
+                agenda.run_until(arrived)
+                if port:
+                    self._take(arrived, port, frame)
+                continue
+            agenda.run_until(now)
+            self._throttle.feed(now)
+            if not self._vigil.stays_awake(now, agenda.next_at):
                 break
-            port, frame, ancillary = received
-            arrived = clock.arrival(ancillary)
-            agenda.run_until(arrived)
-            if port:
-                self._take(arrived, port, frame)
-        self._alarm.set(agenda.next_at)
+        self._alarm.set(self._vigil.wake_at(now, agenda.next_at))
 
     def _take(self, now: float, port: Port, frame: bytes) -> None:
         channel = port.channel
