@@ -49,7 +49,7 @@ class Client(Node):
         self._wants_changed = False  # since the tuner's plan
         self._shelf: Shelf | None = None
         self._waiting: dict[str, list[int]] = {}
-        self._asked_for: set[int] = set()  # by peers in vain; taken from the next broadcast
+        self._asked_for: set[int] = set()  # by peers in vain, or outdated; taken from the next broadcast
         self._expected: dict[int, float] = {}  # not looked up, as the broadcast was to come sooner
 
     def start(self, now: float) -> None:
@@ -129,6 +129,8 @@ class Client(Node):
         catalogue, self._wants_changed = self.receiver.catalogue, True
         if self._shelf and self._shelf.catalogue is catalogue:
             for item in items:
+                if item in self._shelf.contents:  # the new version comes now, and then not for a cycle
+                    self._asked_for.add(item)
                 self._shelf.drop(item)
                 if self._peer:
                     self._peer.lookup.settle(item, None)

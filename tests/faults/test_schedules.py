@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 import pytest
-from runs import write_files
+from runs import TINY, write_files
 
 from skyhop.node import Send
 from skyhop.testbed.api import make_plan
@@ -129,3 +129,20 @@ def test_a_station_passes_a_new_version_on_without_waiting_out_its_own_cycle(tmp
 def test_when_every_file_changes_the_station_sends_each_within_two_cycles(tmp_path):
     times_s = first_sends_s(tmp_path, range(len(SIZES)))
     assert all(0 <= satellite_s < station_s < 2 * CYCLE_S for satellite_s, station_s in times_s)
+
+
+def test_a_client_that_holds_a_changed_item_takes_the_new_version_as_it_passes():
+    changes = {"duration": "20s", "warmup": "10s", "catalogue.updates": {}, "satellite.rate": "100kbit"}
+    changes |= {"cells.north.clients.cache": "100%", "cells.north.clients.policy": "lru"}
+    run = Simulation(made := make_plan(TINY, changes=changes))
+    for item, name in enumerate(made.items.names):
+        body = random.Random(name).randbytes(1000)
+        run.agenda.at(
+            11 + item,
+            lambda *change: run.lives[made.sites["satellite"]].runner.node.update(*change),
+            name,
+            body,
+        )
+    table, _ = answers(run)
+    assert len(set(table.checksum)) == 2 * len(made.items.names)
+    assert table.latency_s.max() < 0.1  # the airtime of one item; a cycle is ten
