@@ -79,8 +79,11 @@ class Neighbours:
     def prime(self, item: int) -> int | None:
         """The neighbour with the highest weight for `item`; None if this node's own is higher."""
         item_key = self._item_keys.item(item)
-        best = max([self.address, *self.two_way], key=lambda address: hrw.weight(address, item_key))
-        return None if best == self.address else best
+        best, highest = None, self._own_weights.item(item)
+        for address in self.two_way:
+            if (weight := hrw.weight(address, item_key)) > highest:
+                best, highest = address, weight
+        return best
 
     def ranks(self) -> Ints:
         """For each item, how many neighbours outweigh this node."""
