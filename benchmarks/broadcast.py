@@ -72,8 +72,10 @@ def through_skyhop(listeners: int, span_s: float) -> float:
         commands = [testbed.command(node, [*PROBE, "count", "sat0"]) for node in testbed.nodes[1:]]
         processes = [subprocess.Popen(command, stdout=into) for command in commands]
         figure = deliveries_per_cpu_s(output, listeners, span_s)
-    for process in processes:
-        process.wait()
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            process.wait()
     return figure
 
 

@@ -1,4 +1,4 @@
-"""Whether the testbed notices a bad host: flat.yaml healthy, starved of CPU, and at an impossible rate."""
+"""Whether the testbed notices a bad host: flat.yaml healthy, short of CPU, and at an impossible rate."""
 
 import os
 import subprocess
@@ -36,5 +36,6 @@ def trial(name: str, spinners: int = 0, **changes: str) -> None:
 
 if __name__ == "__main__":
     trial("healthy")
+    trial("crowded", 3 * len(os.sched_getaffinity(0)))
     trial("starved", SPINNERS_PER_CORE * len(os.sched_getaffinity(0)))
     trial("10 Gbit/s", **{"satellite.rate": "10gbit"})

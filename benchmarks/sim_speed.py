@@ -1,9 +1,11 @@
 """mall.yaml with policy hrw in sim, beside ns-2 sending only the hellos. Needs ns2.
 
-Skyhop's time is the whole command's, over the scenario's 7,000 s and its drain.
+Both times are the whole command's. ns-2 simulates as long as Skyhop did: 7,000 s, and the drain until
+the last answer.
 """
 
 import argparse
+import csv
 import re
 import statistics
 import subprocess
@@ -11,8 +13,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-
-from skyhop.testbed.api import make_plan
 
 HERE = Path(__file__).parent
 MALL = HERE.parent / "examples/scenarios/mall.yaml"
@@ -28,15 +28,17 @@ def timed(command: list[str]) -> tuple[float, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    simulated_s, rounds = make_plan(MALL).stop_s, []
+    rounds = []
     for _ in range(parser.parse_args().rounds):
         with tempfile.TemporaryDirectory() as out:
             own_s, _ = timed([sys.executable, "-c", SKYHOP, str(MALL), out])
+            with Path(out, "requests.csv").open() as file:
+                simulated_s = max(float(r["issued_s"]) + float(r["latency_s"]) for r in csv.DictReader(file))
         peer_s, output = timed(["ns", str(HERE / "peers/hellos.tcl"), str(simulated_s)])
         rounds.append((own_s, peer_s))
     own, peer = (statistics.median(times) * 1000 / simulated_s for times in zip(*rounds, strict=True))
     print(f"seconds per 1,000 simulated: Skyhop {own:.2f}, ns-2 {peer:.2f}, ratio {own / peer:.2f}")
-    print("ns-2's nodes", *re.findall(r"heard \d+", output), "hellos")
+    print("ns-2's nodes", *re.findall(r"heard \d+", output), f"hellos in {simulated_s:.0f} s")
 
 
 if __name__ == "__main__":

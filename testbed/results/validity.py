@@ -53,10 +53,9 @@ def _lateness(table: RequestTable, ledger: Ledger) -> Iterator[str]:
             ("the uplink's broker or origin", broker_s * by_uplink, _BROKER_FLOOR_S),
         ):
             if added_s > max(floor_s, _LATENESS_SHARE * mean_s / plan.speed):
-                yield (
-                    f"{what} ran late, by {added_s * plan.speed * 1e3:.3g} ms against a mean latency of "
-                    f"{mean_s * 1e3:.4g} ms in {cell}; {_SLOW_DOWN}"
-                )
+                against = f" against a mean latency of {mean_s * 1e3:.4g} ms" if rows.any() else ""
+                late_ms = float(f"{added_s * plan.speed * 1e3:.3g}")
+                yield f"{what} ran late, by {late_ms:g} ms{against} in {cell}; {_SLOW_DOWN}"
                 return
 
 
