@@ -89,8 +89,12 @@ class Pair:
         return near["stats64"]["tx"]["packets"], far["stats64"]["rx"]["packets"]
 
     def lost_since(self, before: tuple[int, int], name: str) -> Figure:
-        self.ping(1, options="-W 30")  # it comes out behind everything else
-        sent, received = (now - then for now, then in zip(self.frames(), before, strict=True))
+        """A ping comes out behind all sent before it. A closing TCP connection may still send after it."""
+        for _ in range(3):
+            self.ping(1, options="-W 30")
+            sent, received = (now - then for now, then in zip(self.frames(), before, strict=True))
+            if sent == received:
+                break
         return figure(f"{name}: lost of {sent}", 0, sent - received, 0)
 
     def iperf(self, frame_bps: float, seconds: int, payload_bytes: int) -> float:

@@ -19,9 +19,8 @@ class Runner:
     def settle(self, now: float) -> None:
         node = self.node
         if node.outbox and self.armed_at > -math.inf:
-            act = self._act
             for action in node.take():
-                act(now, action)
+                self._act(now, action)
         if (wake_at := node.wake_at) < self.armed_at:
             self.armed_at = wake_at
             self._agenda.at(wake_at if wake_at > now else now, self._ring, wake_at)
