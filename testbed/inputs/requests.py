@@ -84,7 +84,8 @@ class Requests:
         method: str,
         status: str,
     ) -> None:
-        if self.only_successful and not (method.upper() in ("GET", "") and status in ("200", "200.0")):
+        status = status.removesuffix(".0")  # as a table of floats saves it
+        if self.only_successful and not (method.upper() in ("GET", "") and status == "200"):
             return
         row = len(self._items)
         try:

@@ -36,6 +36,11 @@ def test_only_successful_keeps_gets_answered_200(saved):
     assert read_workload(saved(LOG), only_successful=True).names == ["/a b?q=1"]
 
 
+def test_a_status_saved_as_a_float_is_the_same_status(saved):
+    found = read_workload(saved("time,url,status\n1,a,200.0\n2,b,200\n3,c,404.0\n"), only_successful=True)
+    assert (found.names, found.facts["statuses"]) == (["a", "b"], {"200": 2})
+
+
 @settings(max_examples=60)
 @given(
     st.lists(
