@@ -3,6 +3,7 @@
 import heapq
 import math
 import random
+from bisect import insort
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -36,8 +37,8 @@ def random_waypoint(
 class Field:
     """Positions are exact at any time, as complex numbers; NaN while off the air. Time only advances.
 
-    Each sender has a Verlet list: those within its range and a margin. Nobody else can come into range
-    until the fastest two could have crossed the margin, or somebody jumps.
+    Each sender has a Verlet list: those within a margin of its range's edge. Nobody else can cross the edge
+    until the fastest two could have covered the margin, or somebody jumps.
     """
 
     def __init__(self, tracks: Sequence[Iterable[Leg]], ranges_m: Sequence[float]) -> None:
@@ -51,7 +52,7 @@ class Field:
         self._velocities = [0j] * len(tracks)
         self._arrays = np.array([self._origins, self._velocities], complex)  # the same two
         self._top_speed = 0.0  # so far
-        self._nearby: dict[int, tuple[float, list[int]]] = {}  # by sender: until when, and who
+        self._nearby: dict[int, tuple[float, list[int], list[int]]] = {}  # until when, inside, at the edge
 
     def advance(self, now: float) -> None:
         while self._next_turn_at <= now:
@@ -68,20 +69,27 @@ class Field:
         listed = self._nearby.get(sender)
         if listed is None or listed[0] < now:
             listed = self._nearby[sender] = self._list_nearby(now, sender)
-        range_m = self.ranges_m[sender]
-        if not self._top_speed or range_m == math.inf:
-            return listed[1]
-        origins, velocities, time = self._origins, self._velocities, complex(now)
-        here = origins[sender] + velocities[sender] * time
-        return [near for near in listed[1] if abs(origins[near] + velocities[near] * time - here) <= range_m]
+        _, inside, at_the_edge = listed
+        if not at_the_edge:
+            return inside
+        origins, velocities, time, hearers = self._origins, self._velocities, complex(now), inside.copy()
+        here, range_m = origins[sender] + velocities[sender] * time, self.ranges_m[sender]
+        for client in at_the_edge:
+            if abs(origins[client] + velocities[client] * time - here) <= range_m:
+                insort(hearers, client)
+        return hearers
 
-    def _list_nearby(self, now: float, sender: int) -> tuple[float, list[int]]:
+    def _list_nearby(self, now: float, sender: int) -> tuple[float, list[int], list[int]]:
         places, range_m = self.positions(now), self.ranges_m[sender]
-        margin_m = _MARGIN * range_m if self._top_speed else 0
-        nearby = (abs(places - places[sender]) <= range_m + margin_m).nonzero()[0].tolist()
-        if nearby:
-            nearby.remove(sender)
-        return now + margin_m / (2 * self._top_speed) if self._top_speed else math.inf, nearby
+        margin_m = _MARGIN * range_m if self._top_speed and range_m < math.inf else 0
+        distances_m = abs(places - places[sender])
+        inside: list[int] = []
+        at_the_edge: list[int] = []
+        for client in (distances_m <= range_m + margin_m).nonzero()[0].tolist():
+            if client != sender:
+                (inside if distances_m.item(client) <= range_m - margin_m else at_the_edge).append(client)
+        lasts = not self._top_speed or range_m == math.inf
+        return math.inf if lasts else now + margin_m / (2 * self._top_speed), inside, at_the_edge
 
     def _turn(self) -> None:
         _, client = heapq.heappop(self._turns)
