@@ -89,12 +89,8 @@ class Pair:
         return near["stats64"]["tx"]["packets"], far["stats64"]["rx"]["packets"]
 
     def lost_since(self, before: tuple[int, int], name: str) -> Figure:
-        """A ping comes out behind all sent before it. A closing TCP connection may still send after it."""
-        for _ in range(3):
-            self.ping(1, options="-W 30")
-            sent, received = (now - then for now, then in zip(self.frames(), before, strict=True))
-            if sent == received:
-                break
+        self.ping(1, options="-W 30")  # it comes out behind everything else
+        sent, received = (now - then for now, then in zip(self.frames(), before, strict=True))
         return figure(f"{name}: lost of {sent}", 0, sent - received, 0)
 
     def iperf(self, frame_bps: float, seconds: int, payload_bytes: int) -> float:
@@ -244,6 +240,7 @@ def measure(names: list[str], quick: bool, gentle: bool, out: str) -> dict[str, 
         "cells": dict.fromkeys(cells, cell),
     }
     with skyhop.Testbed(scenario, out=out, report=False) as testbed, ThreadPoolExecutor(len(cells)) as pool:
+        testbed.wait(1.5)  # a node repeats its IGMP report within a second, and the arbiter carries none
         pairs, free = [Pair(testbed, name, channel_bps, quick, gentle) for name in cells], queue.Queue()
         for pair in pairs:
             free.put(pair)

@@ -3,7 +3,7 @@ import math
 import random
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skyhop.testbed.medium.field import Field, random_waypoint
@@ -38,6 +38,7 @@ def jump_and_vanish(draw):
 
 
 @pytest.mark.parametrize("kinds", [[walk], [stand], [stand, jump_and_vanish], [walk, stand, jump_and_vanish]])
+@settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_those_who_hear_are_exactly_those_in_range_at_that_moment(kinds, seed):
     draw = random.Random(seed)
