@@ -19,11 +19,8 @@ def mean_delay_s(plan: Plan, discount: float) -> float:
     """After each segment a client keeps the highest p * t * discount^rank of what it held and just heard."""
     (cell,) = plan.cells.values()
     assert cell.make_field and cell.pacing and cell.pacing.segment_blocks
-    field, period_s, places = (
-        cell.make_field(),
-        cell.timetable.period_s,
-        int(cell.cache.size_bytes // plan.items.sizes[0]),
-    )
+    field, period_s = cell.make_field(), cell.timetable.period_s
+    places = int(cell.cache.size_bytes // plan.items.sizes[0])
     popularity, keys = cell.demand.phases[0][1], np.array([*map(hrw.key, plan.items.names)], np.uint64)
     weights = np.array([hrw.weight(hrw.key(site.name), keys) for site in plan.clients])
     segments = np.arange(len(keys)) // cell.pacing.segment_blocks
