@@ -17,7 +17,7 @@ from statistics import fmean
 from typing import Any
 
 from skyhop.testbed.api import ScenarioSource, run
-from skyhop.testbed.reproduce.mall import mall, simulate
+from skyhop.testbed.studies.reproduce.mall import mall, simulate
 
 VARIANTS = {
     "none": {"clients.policy": "none"},

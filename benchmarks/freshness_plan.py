@@ -7,7 +7,7 @@ import sys
 import time
 
 from skyhop.client.uplink.freshness import PLANNERS
-from skyhop.testbed.analysis.freshness import paper_problem
+from skyhop.testbed.models.freshness import paper_problem
 
 
 def main() -> int:

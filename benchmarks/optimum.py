@@ -11,9 +11,9 @@ from functools import partial
 from skyhop.arrays import Floats
 from skyhop.client.policies.lookahead import Lookahead
 from skyhop.client.policies.osla import Osla
-from skyhop.testbed.analysis.optimum import flow_optimum
-from skyhop.testbed.analysis.prefetch import Setting, savings
-from skyhop.testbed.analysis.two_stage import mad_slots, z1
+from skyhop.testbed.models.optimum import flow_optimum
+from skyhop.testbed.models.prefetch import Setting, savings
+from skyhop.testbed.models.two_stage import mad_slots, z1
 
 ITEMS, PLACES, SLOTS, LIMIT_S = 1_000, 100, 3_000, 30
 

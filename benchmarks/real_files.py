@@ -32,8 +32,8 @@ from typing import Any
 from urllib.parse import quote
 
 import skyhop
-from skyhop.catalogue import item_frame_bytes
 from skyhop.content import MemoryStore
+from skyhop.protocol.catalogue import item_frame_bytes
 from skyhop.testbed.inputs.workload import read_workload
 
 BURSTS = {"loss": "20%", "burst": 4}

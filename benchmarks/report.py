@@ -15,7 +15,7 @@ from itertools import count, islice
 from pathlib import Path
 
 from skyhop.testbed.api import run
-from skyhop.testbed.results.folder import Result
+from skyhop.testbed.measure.folder import Result
 
 REQUESTS, LIMIT_S, LIMIT_BYTES, DURATION_S = 1_000_000, 20, 5_000_000, 10
 CELL = {

@@ -18,9 +18,9 @@ from host import ISOLATED, descendants, pss_mb
 
 SKYHOP = """
 import sys, time, skyhop
-from skyhop.testbed.live.roll import Roll
-tell = Roll.tell_everyone
-Roll.tell_everyone = lambda self, **state: (print("ready", flush=True), tell(self, **state))
+from skyhop.testbed.backends.live.controller import Controller
+tell = Controller.tell_everyone
+Controller.tell_everyone = lambda self, **state: (print("ready", flush=True), tell(self, **state))
 scenario = {
     "version": 1, "duration": "60s", "catalogue": {"items": 100, "size": "1000B"},
     "satellite": {"rate": "200kbit"},
@@ -29,7 +29,7 @@ scenario = {
 with skyhop.Testbed(scenario, out=sys.argv[2], report=False):
     sys.stdin.read()
 """
-IMPORTS = {"the same imports": "skyhop.testbed.live.node", "three imports": "msgpack, aiomqtt"}
+IMPORTS = {"the same imports": "skyhop.testbed.backends.live.node", "three imports": "msgpack, aiomqtt"}
 SETTLE_S = 6  # by then Skyhop's nodes have heard the catalogue and served requests
 
 

@@ -5,15 +5,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from skyhop.client.shelf import Shelf, ShelfSettings
+from skyhop.client.cache import CacheSettings, ClientCache
 from skyhop.client.tuner import Tuner
 from skyhop.content import Assembler, Content, Store
 from skyhop.mesh.lookup import MeshSettings
 from skyhop.mesh.neighbours import Neighbours
 from skyhop.mesh.peer import Peer
-from skyhop.node import SATELLITE_INTERFACE, Node, NotFound, Request, Served, Source
-from skyhop.receiver import Receiver
-from skyhop.wire import Beacon, Block, Hello, Listing, Packet, Page, Query
+from skyhop.protocol.node import SATELLITE_INTERFACE, Node, NotFound, Request, Served, Source
+from skyhop.protocol.receiver import Receiver
+from skyhop.protocol.wire import Beacon, Block, Hello, Listing, Packet, Page, Query
 
 _BROADCAST_KINDS = frozenset({Block, Beacon, Page, Listing})
 _OVERDUE_S = 0.05  # how long after its announced time a broadcast counts as missed
@@ -23,7 +23,7 @@ _OVERDUE_S = 0.05  # how long after its announced time a broadcast counts as mis
 class ClientSettings:
     key: bytes  # the origin's public key
     interface: str  # where the broadcast is heard
-    shelf: ShelfSettings
+    cache: CacheSettings
     partial_bytes: int  # room for items not yet whole
     mesh: MeshSettings | None = None  # None: it neither asks nor answers peers
     seed: int | str = 0
@@ -47,7 +47,7 @@ class Client(Node):
         if settings.tuning_guard_s is not None:
             self._tuner = Tuner(self.receiver.guide, self.wants, settings.tuning_guard_s, self.counters)
         self._wants_changed = False  # since the tuner's plan
-        self._shelf: Shelf | None = None
+        self._cache: ClientCache | None = None
         self._waiting: dict[str, list[int]] = {}
         self._asked_for: set[int] = set()  # by peers in vain, or outdated; taken from the next broadcast
         self._expected: dict[int, float] = {}  # not looked up, as the broadcast was to come sooner
@@ -58,14 +58,14 @@ class Client(Node):
         self._rearm(now)
 
     def request(self, now: float, request: Request) -> None:
-        catalogue, shelf = self.receiver.catalogue, self._shelf
+        catalogue, cache = self.receiver.catalogue, self._cache
         item = catalogue.numbers.get(request.name)
         if item is None and catalogue.complete:
             self.outbox.append(NotFound(request.id))
             return
-        if shelf and item is not None:
-            shelf.requested(now, item)
-            if (content := shelf.get(item)) is not None:
+        if cache and item is not None:
+            cache.requested(now, item)
+            if (content := cache.get(item)) is not None:
                 self.outbox.append(Served(request.id, content, "cache"))
                 return
         self._waiting.setdefault(request.name, []).append(request.id)
@@ -104,10 +104,10 @@ class Client(Node):
 
     def set_popularity(self, now: float, popularity: Mapping[str, float]) -> None:
         """Its user's interests changed."""
-        shelf = dataclasses.replace(self._settings.shelf, known_popularity=popularity)
-        self._settings = dataclasses.replace(self._settings, shelf=shelf)
-        if self._shelf:
-            self._shelf.set_known_popularity(popularity)
+        cache = dataclasses.replace(self._settings.cache, known_popularity=popularity)
+        self._settings = dataclasses.replace(self._settings, cache=cache)
+        if self._cache:
+            self._cache.set_known_popularity(popularity)
 
     def expected_wait(self, now: float, name: str) -> float:
         """How long until the broadcast has brought the item: 0 if it is cached, inf if unknown."""
@@ -127,24 +127,24 @@ class Client(Node):
 
     def catalogue_changed(self, now: float, items: list[int]) -> None:
         catalogue, self._wants_changed = self.receiver.catalogue, True
-        if self._shelf and self._shelf.catalogue is catalogue:
+        if self._cache and self._cache.catalogue is catalogue:
             for item in items:
-                if item in self._shelf.contents:  # the new version comes now, and then not for a cycle
+                if item in self._cache.contents:  # the new version comes now, and then not for a cycle
                     self._asked_for.add(item)
-                self._shelf.drop(item)
+                self._cache.drop(item)
                 if self._peer:
                     self._peer.lookup.settle(item, None)
             return
-        self._shelf, self._asked_for, self._expected = None, set(), {}
+        self._cache, self._asked_for, self._expected = None, set(), {}
         if self._peer:
             self._peer.lookup.close()
         if catalogue.complete:
-            self._open_shelf(now)
+            self._open_cache(now)
 
     def wants(self, now: float, item: int) -> bool:
         if item in self._asked_for or self.receiver.catalogue[item].name in self._waiting:
             return True
-        return self._shelf is not None and self._shelf.prefetches(now, item)
+        return self._cache is not None and self._cache.prefetches(now, item)
 
     def received(self, now: float, item: int, content: Content) -> None:
         self._deliver(now, item, content, self._source, 0)
@@ -152,7 +152,7 @@ class Client(Node):
     # The lookup's `Holder`.
 
     def held(self, item: int) -> Content | None:
-        return self._shelf.get(item) if self._shelf else None
+        return self._cache.get(item) if self._cache else None
 
     def awaits(self, item: int) -> bool:
         entries = self.receiver.catalogue.entries
@@ -160,13 +160,13 @@ class Client(Node):
         return entry is not None and entry.name in self._waiting
 
     def overheard(self, query: Query) -> None:
-        if self._shelf and 0 in query.symbols and self._shelf.catalogue.find(query.item, query.version):
-            self._shelf.count_request(query.item)
+        if self._cache and 0 in query.symbols and self._cache.catalogue.find(query.item, query.version):
+            self._cache.count_request(query.item)
 
     def asked(self, now: float, item: int) -> None:
-        if self._shelf:
-            self._shelf.requested(now, item)
-            if item not in self._shelf.contents:
+        if self._cache:
+            self._cache.requested(now, item)
+            if item not in self._cache.contents:
                 self._asked_for.add(item)
                 self._wants_changed = True
 
@@ -191,18 +191,18 @@ class Client(Node):
             self._wants_changed = True
         self._rearm(now)
 
-    def _open_shelf(self, now: float) -> None:
+    def _open_cache(self, now: float) -> None:
         catalogue = self.receiver.catalogue
         if self._peer:
             self._neighbours.set_items(catalogue.names())
             self._peer.lookup.open()
-        self._shelf = Shelf(now, self._settings.shelf, self._store, self.receiver, self._neighbours)
+        self._cache = ClientCache(now, self._settings.cache, self._store, self.receiver, self._neighbours)
         for name in list(self._waiting):
             item = catalogue.numbers.get(name)
             if item is None:
                 self.outbox.extend(map(NotFound, self._waiting.pop(name)))
                 continue
-            self._shelf.requested(now, item)
+            self._cache.requested(now, item)
             if (content := self.held(item)) is not None:
                 self._deliver(now, item, content, "cache", 0)
             else:
@@ -211,7 +211,7 @@ class Client(Node):
 
     def _seek(self, now: float, item: int) -> None:
         """Ask the peers, unless the broadcast will come sooner."""
-        if self._peer and self._shelf:
+        if self._peer and self._cache:
             entry = self.receiver.catalogue[item]
             on_air_at = now + self.expected_wait(now, entry.name)
             if on_air_at <= self._peer.lookup.expected_at(now, entry):
@@ -224,8 +224,8 @@ class Client(Node):
             self.outbox.append(Served(request, content, source, hops))
         self._asked_for.discard(item)
         self._wants_changed = True
-        if self._shelf:
-            self._shelf.offer(now, item, content)
+        if self._cache:
+            self._cache.offer(now, item, content)
         if self._peer:
             self._peer.lookup.settle(item, content, hops)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar, Protocol
 
 from skyhop.arrays import Floats, Ints
-from skyhop.cache import Cache
+from skyhop.protocol.cache import Cache
 
 
 class Surroundings(Protocol):

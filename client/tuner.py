@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from skyhop.guide import Guide
-from skyhop.wire import Beacon, Block
+from skyhop.protocol.guide import Guide
+from skyhop.protocol.wire import Beacon, Block
 
 _TURNS_AHEAD = 64
 _SLIP_FACTOR = 2

@@ -12,9 +12,9 @@ from typing import Literal, Protocol
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
-from skyhop.cache import Cache
 from skyhop.ground_station.forecast import Forecast
-from skyhop.mad import mad_choice, mad_weights
+from skyhop.protocol.cache import Cache
+from skyhop.protocol.mad import mad_choice, mad_weights
 
 
 class Passes(Protocol):

@@ -8,15 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from skyhop.broadcaster import ANNOUNCEMENT_SHARE, Broadcaster, Pacing
-from skyhop.cache import Cache, Capacity
-from skyhop.catalogue import Catalogue
 from skyhop.content import Assembler, Content, Store
 from skyhop.ground_station.relay import Relay, StationPolicy
-from skyhop.listings import Subject, popularity_listings, split
-from skyhop.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Node
-from skyhop.receiver import Receiver
-from skyhop.wire import Packet
+from skyhop.protocol.broadcaster import ANNOUNCEMENT_SHARE, Broadcaster, Pacing
+from skyhop.protocol.cache import Cache, Capacity
+from skyhop.protocol.catalogue import Catalogue
+from skyhop.protocol.listings import Subject, popularity_listings, split
+from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Node
+from skyhop.protocol.receiver import Receiver
+from skyhop.protocol.wire import Packet
 
 _FORECAST_TURNS = 128
 _FORECAST_GAP_FRAMES = 25  # data frames between two forecasts, at least

@@ -8,11 +8,11 @@ import math
 from collections import Counter, OrderedDict
 from dataclasses import dataclass
 
-from skyhop.guide import Guide
 from skyhop.mesh.lookup import Holder, Lookup, MeshSettings
 from skyhop.mesh.neighbours import Neighbours
-from skyhop.node import RADIO_INTERFACE, Action, Send
-from skyhop.wire import Call, Offer
+from skyhop.protocol.guide import Guide
+from skyhop.protocol.node import RADIO_INTERFACE, Action, Send
+from skyhop.protocol.wire import Call, Offer
 
 MAX_ITEMS = 32  # in one call
 MAX_TRAILS = 256

@@ -12,9 +12,9 @@ from typing import Protocol
 
 from skyhop.content import Content, Entry, StoreFailure
 from skyhop.mesh.neighbours import Neighbours
-from skyhop.node import RADIO_INTERFACE, Action, Note, Send
-from skyhop.receiver import Receiver
-from skyhop.wire import MAX_FRAME_BYTES, Miss, Packet, Query, Reply
+from skyhop.protocol.node import RADIO_INTERFACE, Action, Note, Send
+from skyhop.protocol.receiver import Receiver
+from skyhop.protocol.wire import MAX_FRAME_BYTES, Miss, Packet, Query, Reply
 
 WINDOW_SYMBOLS = 32
 _TRIES = 3  # unanswered queries before a neighbour counts as gone; each waits twice as long

@@ -13,7 +13,7 @@ import numpy as np
 
 from skyhop.arrays import Ints
 from skyhop.mesh import hrw
-from skyhop.wire import Hello
+from skyhop.protocol.wire import Hello
 
 MAX_HEARD = 512  # hellos are not signed, so strangers must not grow the table without end
 _TAGS_PER_HELLO = 16  # on average; a longer list goes out in parts

@@ -6,9 +6,9 @@ from collections import Counter
 from skyhop.mesh.calls import Calls
 from skyhop.mesh.lookup import Holder, Lookup, MeshSettings
 from skyhop.mesh.neighbours import Neighbours
-from skyhop.node import RADIO_INTERFACE, Action, Send
-from skyhop.receiver import Receiver
-from skyhop.wire import Call, Hello, Miss, Offer, Packet, Query, Reply
+from skyhop.protocol.node import RADIO_INTERFACE, Action, Send
+from skyhop.protocol.receiver import Receiver
+from skyhop.protocol.wire import Call, Hello, Miss, Offer, Packet, Query, Reply
 
 _HELLOS_MISSED = 2.25  # intervals without a hello, after which a neighbour goes at this node's next hello
 _HELLO_JITTER = 0.1  # so that hidden senders do not collide for ever

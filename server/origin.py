@@ -12,20 +12,20 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 import numpy as np
 
 from skyhop.arrays import Floats
-from skyhop.catalogue import MAX_NAME_BYTES
 from skyhop.content import Content, Store, StoreFailure
 from skyhop.content.checksum import checksum
 from skyhop.content.merkle import digest_of
 from skyhop.errors import InputError
-from skyhop.node import Node, Note
+from skyhop.protocol.catalogue import MAX_NAME_BYTES
+from skyhop.protocol.node import Node, Note
+from skyhop.protocol.uplink import topics
+from skyhop.protocol.uplink.messages import decode
+from skyhop.protocol.uplink.rates import check_per_item
+from skyhop.protocol.uplink.timers import Timers
 from skyhop.server.subscriptions import Subscriptions
-from skyhop.uplink import topics
-from skyhop.uplink.messages import decode
-from skyhop.uplink.rates import check_per_item
-from skyhop.uplink.timers import Timers
 
 if TYPE_CHECKING:
-    from skyhop.wire import Packet
+    from skyhop.protocol.wire import Packet
 
 _VERSIONS_PER_S = 1_000_000  # more than any item can be written
 _CEILING = "origin/version"
@@ -33,7 +33,7 @@ _RESERVED_VERSIONS = 1000  # each time the ceiling is raised
 
 
 @runtime_checkable
-class Broadcaster(Protocol):
+class BroadcastSink(Protocol):
     def replace(self, now: float, content: Content) -> None:
         """Broadcast this new version, or new item, from now on."""
 
@@ -64,9 +64,9 @@ class Origin(Node):
         self.topics = (topics.ORIGIN, topics.FEED + "#")
         self.contents = {content.entry.name: content for content in contents}
         self.broadcast = broadcast
-        self._broadcaster: Broadcaster | None = None
+        self._broadcaster: BroadcastSink | None = None
         if broadcast:
-            if not isinstance(broadcast, Broadcaster):
+            if not isinstance(broadcast, BroadcastSink):
                 raise TypeError("the origin needs a broadcast node with replace and remove methods")
             self._broadcaster, self.counters = broadcast, broadcast.counters
         self._store = store

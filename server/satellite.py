@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from skyhop.broadcaster import Pacing
-from skyhop.carousel import Carousel
 from skyhop.content import Content
-from skyhop.node import SATELLITE_INTERFACE
+from skyhop.protocol.broadcaster import Pacing
+from skyhop.protocol.carousel import Carousel
+from skyhop.protocol.node import SATELLITE_INTERFACE
 from skyhop.server.design import Audience, aggregate, wsat
 
 Schedule = Literal["flat", "aggregate", "wsat"]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from skyhop.content import Content
 from skyhop.errors import InputError
-from skyhop.node import Action
-from skyhop.uplink import topics
-from skyhop.uplink.messages import (
+from skyhop.protocol.node import Action
+from skyhop.protocol.uplink import topics
+from skyhop.protocol.uplink.messages import (
     MAX_NAME_LENGTH,
     Ack,
     Address,
@@ -17,17 +17,17 @@ from skyhop.uplink.messages import (
     Drop,
     Fetch,
     Invalidate,
+    ItemReply,
     Message,
     Missing,
     Push,
     Read,
     Renew,
     Renewed,
-    Reply,
     post,
 )
-from skyhop.uplink.timers import Timers
-from skyhop.uplink.window import Method
+from skyhop.protocol.uplink.timers import Timers
+from skyhop.protocol.uplink.window import Method
 
 _REMEMBERED_ASKS = 1 << 14  # to tell a repeated answer from a first one
 
@@ -155,9 +155,9 @@ class Subscriptions:
         self._timers.cancel((name, client))
         reader.silent_since, reader.invalidated = None, False
 
-    def _reply(self, question: Fetch | Read, granted: bool = False, window: int = 0) -> Reply:
+    def _reply(self, question: Fetch | Read, granted: bool = False, window: int = 0) -> ItemReply:
         content = self._contents[question.name]
-        return Reply(
+        return ItemReply(
             question.name,
             question.ask,
             question.asked_at,

@@ -11,12 +11,12 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from skyhop.carousel import Carousel
-from skyhop.catalogue import MAX_ITEMS, MAX_NAME_BYTES
 from skyhop.content import Content, Store, StoreFailure
 from skyhop.content.checksum import checksum
 from skyhop.content.entry import MAX_ITEM_BYTES
 from skyhop.content.item import CHUNK_BYTES
+from skyhop.protocol.carousel import Carousel
+from skyhop.protocol.catalogue import MAX_ITEMS, MAX_NAME_BYTES
 from skyhop.server.directory import list_files
 from skyhop.server.origin import Origin
 

@@ -12,15 +12,15 @@ if TYPE_CHECKING:
     from skyhop.errors import InputError, SkyhopError
     from skyhop.ground_station.relay import Relay, StationPolicy
     from skyhop.testbed.api import RunFailed, Testbed, run
-    from skyhop.testbed.results.folder import Result
-    from skyhop.testbed.sweep import sweep
+    from skyhop.testbed.measure.folder import Result
+    from skyhop.testbed.studies.sweep import sweep
 
 _PUBLIC = {
     "run": "testbed.api",
-    "sweep": "testbed.sweep",
+    "sweep": "testbed.studies.sweep",
     "Testbed": "testbed.api",
     "RunFailed": "testbed.api",
-    "Result": "testbed.results.folder",
+    "Result": "testbed.measure.folder",
     "ClientPolicy": "client.policy",
     "Surroundings": "client.policy",
     "Relay": "ground_station.relay",

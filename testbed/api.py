@@ -15,16 +15,16 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from skyhop.errors import InputError, SkyhopError
-from skyhop.node import RADIO_INTERFACE
-from skyhop.testbed.plan.plan import Plan
-from skyhop.testbed.results.folder import Result, begin_folder, finish_folder, log_path, withdraw_folder
-from skyhop.testbed.results.ledger import Ledger
+from skyhop.protocol.node import RADIO_INTERFACE
+from skyhop.testbed.backends.sim import Progress, Simulation
+from skyhop.testbed.measure.folder import Result, begin_folder, finish_folder, log_path, withdraw_folder
+from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.scenario.files import load_scenario, make_scenario
+from skyhop.testbed.scenario.plan.plan import Plan
 from skyhop.testbed.scenario.section import nearest
-from skyhop.testbed.sim import Progress, Simulation
 
 if TYPE_CHECKING:
-    from skyhop.testbed.live.backend import Backend
+    from skyhop.testbed.backends.live.backend import Backend
 
 ScenarioSource = str | Path | Mapping[str, Any] | Plan
 Value = TypeVar("Value")
@@ -66,10 +66,10 @@ def make_plan(
     return Plan(load_scenario(scenario, changes), speed, str(scenario))
 
 
-def _finish(folder: Path, ledger: Ledger, report: bool) -> Result:
-    result = finish_folder(folder, ledger)
+def _finish(folder: Path, measurements: Measurements, report: bool) -> Result:
+    result = finish_folder(folder, measurements)
     if report and importlib.util.find_spec("matplotlib"):
-        from skyhop.testbed.report import write_report
+        from skyhop.testbed.views.report import write_report
 
         try:
             write_report([folder])
@@ -90,10 +90,10 @@ def _live_backend(name: str) -> "type[Backend]":
     if sys.platform != "linux":
         raise SkyhopError(f"the {name} back end needs Linux; use --backend sim")
     if name == "docker":
-        from skyhop.testbed.docker.backend import Docker
+        from skyhop.testbed.backends.docker.backend import Docker
 
         return Docker
-    from skyhop.testbed.netns.backend import Netns
+    from skyhop.testbed.backends.netns.backend import Netns
 
     return Netns
 
@@ -122,19 +122,19 @@ class Testbed:
         report: bool = True,
     ) -> None:
         self._backend = backend, _live_backend(backend)
-        from skyhop.testbed.live.mqtt import Broker
+        from skyhop.testbed.backends.live.mqtt import Broker
 
         self._plan = make_plan(scenario, seed, changes, speed)
         self._broker, self._out, self._pcap = None if broker is None else Broker.parse(broker), out, pcap
         self._result: Result | None = None
         self._report, self._page = report, None
         if watch:
-            from skyhop.testbed.watch import LivePage
+            from skyhop.testbed.views.watch import LivePage
 
             self._page = LivePage()
 
     def __enter__(self) -> Self:
-        from skyhop.testbed.live.run import LiveRun
+        from skyhop.testbed.backends.live.run import LiveRun
 
         self.folder = begin_folder(self._out, self._plan)
         steerable = self._steerable or self._page is not None
@@ -168,7 +168,7 @@ class Testbed:
                 self._call(live.abandon("interrupted"))
         if isinstance(error, KeyboardInterrupt):
             raise RunInterrupted(self.result) from None
-        if error is None and live.ledger.failed:
+        if error is None and live.measurements.failed:
             raise RunFailed(self.result)
 
     @property
@@ -215,7 +215,7 @@ class Testbed:
 
     def kill(self, node: str) -> None:
         """SIGKILL a node; or "broker", which then starts again by itself."""
-        from skyhop.testbed.live.backend import BROKER
+        from skyhop.testbed.backends.live.backend import BROKER
 
         if node == BROKER and self._broker:
             raise InputError("the broker is an outside one, and not the testbed's to kill")
@@ -246,7 +246,7 @@ class Testbed:
             future.cancel()
 
     def _write_result(self) -> None:
-        self._result = _finish(self.folder, self._live.ledger, self._report)
+        self._result = _finish(self.folder, self._live.measurements, self._report)
 
     def _close(self) -> None:
         async def close() -> None:
@@ -271,10 +271,10 @@ class _Unattended(Testbed):
 
     def follow(self, progress: Progress | None) -> None:
         """Wait for the end of the requests, telling `progress` on the way."""
-        while self.now < self._plan.stop_s and not self._live.ledger.failed:
+        while self.now < self._plan.stop_s and not self._live.measurements.failed:
             self.wait(min(self._plan.stop_s, self.now + 0.25 * self._plan.speed))
             if progress:
-                progress(self.now, self._live.ledger.served)
+                progress(self.now, self._live.measurements.served)
 
 
 def run(

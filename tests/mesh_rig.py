@@ -4,21 +4,21 @@ import functools
 import itertools
 import random
 
-from skyhop.agenda import Agenda
-from skyhop.broadcaster import Pacing, segment_for_blocks_s
-from skyhop.cache import Capacity
-from skyhop.carousel import Carousel
-from skyhop.catalogue import public_key
+from skyhop.client.cache import CacheSettings
 from skyhop.client.node import Client, ClientSettings
 from skyhop.client.policies import POLICIES
-from skyhop.client.shelf import ShelfSettings
 from skyhop.content import MemoryStore
 from skyhop.mesh import hrw
 from skyhop.mesh.lookup import MeshSettings
-from skyhop.node import RADIO_INTERFACE, Request, Send, Served
-from skyhop.runner import Runner
-from skyhop.timetable import Timetable
-from skyhop.wire import Block, decode, encode, frame_bytes
+from skyhop.protocol.broadcaster import Pacing, segment_for_blocks_s
+from skyhop.protocol.cache import Capacity
+from skyhop.protocol.carousel import Carousel
+from skyhop.protocol.catalogue import public_key
+from skyhop.protocol.node import RADIO_INTERFACE, Request, Send, Served
+from skyhop.protocol.timetable import Timetable
+from skyhop.protocol.wire import Block, decode, encode, frame_bytes
+from skyhop.runtime.agenda import Agenda
+from skyhop.runtime.runner import Runner
 
 SECRET, RATE_BPS, HOP_S = bytes(32), 8e6, 0.001
 
@@ -58,9 +58,9 @@ class Rig:
 
     def add(self, *names, policy="hrw", room=4, popularity="announced", guard_s=None, **mesh):
         kind = POLICIES[policy]
-        shelf = ShelfSettings(Capacity(items=room), kind, popularity)
+        cache = CacheSettings(Capacity(items=room), kind, popularity)
         peers = MeshSettings(RATE_BPS, **mesh) if kind.cooperates else None
-        settings = ClientSettings(public_key(SECRET), RADIO_INTERFACE, shelf, 1 << 20, peers, 0, guard_s)
+        settings = ClientSettings(public_key(SECRET), RADIO_INTERFACE, cache, 1 << 20, peers, 0, guard_s)
         for name in names:
             self._start(Client(name, settings, MemoryStore()))
 

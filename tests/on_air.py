@@ -3,12 +3,12 @@
 import random
 from collections import Counter
 
-from skyhop.broadcaster import Pacing
-from skyhop.carousel import Carousel
-from skyhop.catalogue import public_key
 from skyhop.content import Assembler, MemoryStore
-from skyhop.node import Send
-from skyhop.receiver import Receiver
+from skyhop.protocol.broadcaster import Pacing
+from skyhop.protocol.carousel import Carousel
+from skyhop.protocol.catalogue import public_key
+from skyhop.protocol.node import Send
+from skyhop.protocol.receiver import Receiver
 
 SECRET = bytes(range(32))
 KEY = public_key(SECRET)

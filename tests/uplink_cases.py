@@ -3,7 +3,7 @@
 import numpy as np
 
 from skyhop.client.uplink.settings import UplinkSettings
-from skyhop.uplink.messages import decode
+from skyhop.protocol.uplink.messages import decode
 
 CLIENT = "cell-1"
 

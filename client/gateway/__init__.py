@@ -8,9 +8,9 @@ import logging
 import socket
 from collections.abc import Callable, Mapping, Sequence
 
-from skyhop.driver import Driver
 from skyhop.errors import InputError, MissingExtra
-from skyhop.node import Action, NotFound, Request, Served
+from skyhop.protocol.node import Action, NotFound, Request, Served
+from skyhop.runtime.driver import Driver
 
 DEFAULT_PORT = 8080
 DEFAULT_TIMEOUT_S = 300.0

@@ -17,7 +17,7 @@ from aiohttp import web
 
 from skyhop.client.gateway import Gateway, index
 from skyhop.content import Content, StoreFailure
-from skyhop.node import Served
+from skyhop.protocol.node import Served
 
 _INDEXES = {
     "/": (index.as_html, "text/html; charset=utf-8"),

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import Content, Store
-from skyhop.node import Action, NotFound, Request, Served
-from skyhop.uplink import topics
-from skyhop.uplink.messages import Address, Fetch, Message, Missing, Reply, post
-from skyhop.uplink.timers import Timers
+from skyhop.protocol.node import Action, NotFound, Request, Served
+from skyhop.protocol.uplink import topics
+from skyhop.protocol.uplink.messages import Address, Fetch, ItemReply, Message, Missing, post
+from skyhop.protocol.uplink.timers import Timers
 
 _MAX_BACKOFF = 16  # times the retry time
 _SERVED = "uplink/served/"
@@ -23,7 +23,7 @@ class Copy:
 
 
 @dataclass(slots=True)
-class Miss:
+class PendingFetch:
     """The one question outstanding for an item."""
 
     ask: int
@@ -42,7 +42,7 @@ class Fetcher:
         self.topics: tuple[str, ...] = (topics.client_topic(name),)
         self.outbox: list[Action] = []
         self.timers = Timers()
-        self.misses: dict[str, Miss] = {}
+        self.misses: dict[str, PendingFetch] = {}
         self.asks = itertools.count(1)
         self._served: dict[str, int] = {}
 
@@ -53,7 +53,7 @@ class Fetcher:
         name = request.name
         if name not in self.misses:
             ask = next(self.asks)
-            self.misses[name] = Miss(ask)
+            self.misses[name] = PendingFetch(ask)
             self.insist(now, ("miss", name), lambda at: self.question(at, name, ask))
         self.misses[name].requests[request.id] = request
 
@@ -68,7 +68,7 @@ class Fetcher:
 
     def receive(self, now: float, message: Message) -> None:
         """A message for this incarnation of this client."""
-        if not isinstance(message, (Reply, Missing)):
+        if not isinstance(message, (ItemReply, Missing)):
             return
         miss = self.misses.get(message.name)
         if miss is None or miss.ask != message.ask:
@@ -85,7 +85,7 @@ class Fetcher:
                 self.serve(Served(request_id, content, "uplink"))
             self.fetched(now, message, content, miss)
 
-    def fetched(self, now: float, reply: Reply, content: Content, miss: Miss) -> None:
+    def fetched(self, now: float, reply: ItemReply, content: Content, miss: PendingFetch) -> None:
         """A miss has been answered."""
 
     def overhear(self, message: Message) -> None:

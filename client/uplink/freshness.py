@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
-from skyhop.cache import Capacity
-from skyhop.uplink.costs import Costs
+from skyhop.protocol.cache import Capacity
+from skyhop.protocol.uplink.costs import Costs
 
 NEVER_PER_S = 1e-12  # the check rate of an item that is not worth checking
 _SCAN_STEPS_PER_DECADE = 8
@@ -18,7 +18,7 @@ _ZOOM_STEPS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FreshnessPlan:
     """The items to cache, the rate at which each is checked, and the cost per second."""
 
     items: Ints
@@ -93,23 +93,25 @@ class Problem:
         hopeful = np.flatnonzero(self.reads_per_s > rate * self.costs.check / (self.costs.fetch or math.inf))
         return self.fill(hopeful, -self.delta(hopeful, rate))
 
-    def plan(self, items: Ints, common: bool = True) -> Plan:
+    def plan(self, items: Ints, common: bool = True) -> FreshnessPlan:
         """Cache `items`, and check them at the best rate."""
         rates = self.best_rates(items, common) if len(items) else np.zeros(0)
-        return Plan(items, rates, self.cost_uncached + float(self.delta(items, rates).sum()), self.periodic)
+        return FreshnessPlan(
+            items, rates, self.cost_uncached + float(self.delta(items, rates).sum()), self.periodic
+        )
 
 
-def most_popular(problem: Problem) -> Plan:
+def most_popular(problem: Problem) -> FreshnessPlan:
     """The baseline: fill the cache with the most popular items."""
     return problem.plan(problem.fill(np.arange(len(problem.sizes)), problem.reads_per_s))
 
 
-def algorithm_1(problem: Problem) -> Plan:
+def algorithm_1(problem: Problem) -> FreshnessPlan:
     """From the baseline, take the best items for the rate and the best rate for the items, by turns."""
     return _descend(problem, most_popular(problem))
 
 
-def _descend(problem: Problem, plan: Plan) -> Plan:
+def _descend(problem: Problem, plan: FreshnessPlan) -> FreshnessPlan:
     while len(plan.items):
         better = problem.plan(problem.best_items(float(plan.checks_per_s[0])))
         if not better.cost < plan.cost:
@@ -118,7 +120,7 @@ def _descend(problem: Problem, plan: Plan) -> Plan:
     return plan
 
 
-def best_common_rate(problem: Problem) -> Plan:
+def best_common_rate(problem: Problem) -> FreshnessPlan:
     """Algorithm 1 finds a local optimum. Scan the rate, and descend from every dip as well."""
     best, costs = algorithm_1(problem), problem.costs
     ageing = problem.ageing(_worth_caching(problem))
@@ -143,7 +145,7 @@ def _dips(problem: Problem, low: float, high: float, steps: int) -> list[tuple[f
     return [(rates[i], rates[i + 2]) for i in range(steps) if sums[i] > sums[i + 1] <= sums[i + 2]]
 
 
-def rate_per_item(problem: Problem) -> Plan:
+def rate_per_item(problem: Problem) -> FreshnessPlan:
     """Minimise each delta alone and keep the most negative: exact, as checks are paid per item."""
     items = _worth_caching(problem)
     if problem.capacity.size_bytes == math.inf and 1 <= problem.capacity.items < len(items):
@@ -165,7 +167,7 @@ def _worth_caching(problem: Problem) -> Ints:
     return np.flatnonzero(_gain_bounds(problem, np.arange(len(problem.sizes))) > 0)
 
 
-PLANNERS: dict[str, Callable[[Problem], Plan]] = {
+PLANNERS: dict[str, Callable[[Problem], FreshnessPlan]] = {
     "popular": most_popular,
     "check": algorithm_1,
     "common-rate": best_common_rate,

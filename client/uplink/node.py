@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 from skyhop.client.uplink.fetcher import Fetcher
 from skyhop.client.uplink.freshness import PLANNERS
 from skyhop.client.uplink.planned import Checking, Overhearing
-from skyhop.client.uplink.pull import Deadlines, Forecast
+from skyhop.client.uplink.pull import Deadlines, WaitEstimator
 from skyhop.client.uplink.replicas import Replicas
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import Store
-from skyhop.node import Node, NotFound, Request, Served
-from skyhop.uplink.messages import decode
-from skyhop.uplink.window import METHODS
+from skyhop.protocol.node import Node, NotFound, Request, Served
+from skyhop.protocol.uplink.messages import decode
+from skyhop.protocol.uplink.window import METHODS
 
 if TYPE_CHECKING:
-    from skyhop.wire import Packet
+    from skyhop.protocol.wire import Packet
 
 _POLICIES: dict[str, type[Fetcher]] = {
     **dict.fromkeys(METHODS, Replicas),
@@ -42,7 +42,7 @@ class UplinkClient(Node):
         self._deadlines: Deadlines | None = None
         self._waiting: dict[int, Request] = {}  # on the broadcast
         if broadcast and settings.policy == "pull":
-            if not isinstance(broadcast, Forecast):
+            if not isinstance(broadcast, WaitEstimator):
                 raise TypeError("pull needs a broadcast client with expected_wait and asking_peers")
             self._deadlines = Deadlines(broadcast, policy.timers, settings.retry_s, policy.request)
 

@@ -6,16 +6,16 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from skyhop.client.uplink.fetcher import Copy, Fetcher, Miss
+from skyhop.client.uplink.fetcher import Copy, Fetcher, PendingFetch
 from skyhop.client.uplink.freshness import NEVER_PER_S, PLANNERS, algorithm_2
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import Content, Store
-from skyhop.node import Request
-from skyhop.uplink import topics
-from skyhop.uplink.messages import Changes, Check, Fetch, Message, Reply
+from skyhop.protocol.node import Request
+from skyhop.protocol.uplink import topics
+from skyhop.protocol.uplink.messages import Changes, Check, Fetch, ItemReply, Message
 
 
-class Planned(Fetcher):
+class PlannedCaching(Fetcher):
     """Caches the `wanted` items, and no others."""
 
     def __init__(self, name: str, settings: UplinkSettings, store: Store, counters: Counter[str]) -> None:
@@ -30,7 +30,7 @@ class Planned(Fetcher):
         if not (copy and self.serve_copy(now, request, copy)):
             super().request(now, request)
 
-    def fetched(self, now: float, reply: Reply, content: Content, miss: Miss) -> None:
+    def fetched(self, now: float, reply: ItemReply, content: Content, miss: PendingFetch) -> None:
         self.refresh(reply.name, reply.version, reply.data)
         self.confirm(reply.name, reply.asked_at)
 
@@ -52,7 +52,7 @@ class Planned(Fetcher):
             copy.expires_at = max(copy.expires_at, asked_at + self.lease_s)
 
 
-class Checking(Planned):
+class Checking(PlannedCaching):
     """Items that share a check rate form a group, which is checked in one message."""
 
     def __init__(self, name: str, settings: UplinkSettings, store: Store, counters: Counter[str]) -> None:
@@ -93,7 +93,7 @@ class Checking(Planned):
             self.confirm(name, min(message.asked_at, now))
 
 
-class Overhearing(Planned):
+class Overhearing(PlannedCaching):
     """Each client works out Algorithm 2 for the cell, and takes the replicas that fall to its index."""
 
     def __init__(self, name: str, settings: UplinkSettings, store: Store, counters: Counter[str]) -> None:
@@ -108,5 +108,5 @@ class Overhearing(Planned):
 
     def overhear(self, message: Message) -> None:
         # This cannot extend a lease: the message may have been on its way for any length of time.
-        if isinstance(message, Reply):
+        if isinstance(message, ItemReply):
             self.refresh(message.name, message.version, message.data)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from skyhop.node import Request
-from skyhop.uplink.timers import Timers
+from skyhop.protocol.node import Request
+from skyhop.protocol.uplink.timers import Timers
 
 
 @runtime_checkable
-class Forecast(Protocol):
+class WaitEstimator(Protocol):
     """What `pull` needs to know from the broadcast client."""
 
     def expected_wait(self, now: float, name: str) -> float:
@@ -32,7 +32,7 @@ class Deadlines:
     """
 
     def __init__(
-        self, forecast: Forecast, timers: Timers, margin_s: float, pull: Callable[[float, Request], None]
+        self, forecast: WaitEstimator, timers: Timers, margin_s: float, pull: Callable[[float, Request], None]
     ) -> None:
         self._forecast = forecast
         self._timers = timers

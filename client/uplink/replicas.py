@@ -6,12 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
-from skyhop.cache import Cache
-from skyhop.client.uplink.fetcher import Copy, Fetcher, Miss
+from skyhop.client.uplink.fetcher import Copy, Fetcher, PendingFetch
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import Content, Store
-from skyhop.node import Request
-from skyhop.uplink.messages import Ack, Drop, Invalidate, Message, Push, Read, Renew, Renewed, Reply
+from skyhop.protocol.cache import Cache
+from skyhop.protocol.node import Request
+from skyhop.protocol.uplink.messages import (
+    Ack,
+    Drop,
+    Invalidate,
+    ItemReply,
+    Message,
+    Push,
+    Read,
+    Renew,
+    Renewed,
+)
 
 
 @dataclass(slots=True)
@@ -45,7 +55,7 @@ class Replicas(Fetcher):
         has_room = item is not None and self._cache.victims(item, self._values) is not None
         return Read(name, ask, now, method.name, method.size, has_room, self.settings.retry_s, self.lease_s)
 
-    def fetched(self, now: float, reply: Reply, content: Content, miss: Miss) -> None:
+    def fetched(self, now: float, reply: ItemReply, content: Content, miss: PendingFetch) -> None:
         name, early = reply.name, self._early.pop(reply.name, None)
         if not reply.granted or name not in self._items:
             return

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
-from skyhop.cache import Capacity
 from skyhop.client.uplink.freshness import PLANNERS, Problem
 from skyhop.errors import InputError
-from skyhop.uplink.costs import Costs
-from skyhop.uplink.rates import check_per_item
-from skyhop.uplink.window import METHODS, Method
+from skyhop.protocol.cache import Capacity
+from skyhop.protocol.uplink.costs import Costs
+from skyhop.protocol.uplink.rates import check_per_item
+from skyhop.protocol.uplink.window import METHODS, Method
 
 POLICIES = (*METHODS, *PLANNERS, "overhear", "pull")
 DEFAULT_LEASE_S = 30.0

@@ -5,9 +5,9 @@
 
 from typing import Any, NamedTuple
 
-from skyhop import wire
 from skyhop.errors import MissingExtra
-from skyhop.multicast import UDP_PORTS
+from skyhop.protocol import wire
+from skyhop.runtime.multicast import UDP_PORTS
 
 try:
     from scapy.config import conf

@@ -11,9 +11,9 @@ from pathlib import Path
 from skyhop.errors import SkyhopError
 from skyhop.testbed.capture import pcapng
 from skyhop.testbed.capture.sender import Sender
-from skyhop.testbed.plan.plan import Plan
-from skyhop.testbed.plan.topology import Port
-from skyhop.testbed.results.folder import file_name
+from skyhop.testbed.measure.folder import file_name
+from skyhop.testbed.medium.topology import Port
+from skyhop.testbed.scenario.plan.plan import Plan
 
 _PACKET_HEAD = struct.Struct("<5I")
 _BUFFER_BYTES = 1 << 16

@@ -4,8 +4,8 @@ from typing import Any
 
 from skyhop.testbed import api
 from skyhop.testbed.cli.output import FAILED, NOT_VALID, progress_bar
-from skyhop.testbed.plan.plan import Plan
-from skyhop.testbed.results.folder import Result
+from skyhop.testbed.measure.folder import Result
+from skyhop.testbed.scenario.plan.plan import Plan
 
 
 def run_with_progress(plan: Plan, **options: Any) -> tuple[Result, int]:

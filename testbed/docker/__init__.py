@@ -1,1 +1,1 @@
-"""The docker back end: a container for each node, one for the arbiter and one for the broker."""
+"""The entry points that images and Compose projects name. They keep their paths in every release."""

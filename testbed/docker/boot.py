@@ -1,7 +1,7 @@
 """A container's first step: `python -m skyhop.testbed.docker.boot [LAUNCHER]`.
 
 It greets the launcher, on standard input and output or at the host LAUNCHER, replaces the image's Skyhop
-by the launcher's, and becomes the keeper. No other file is run as the image has it, so this one uses the
+by the launcher's, and becomes the agent. No other file is run as the image has it, so this one uses the
 standard library alone, and any change to what it says or expects needs a new `GREETING`.
 """
 
@@ -61,7 +61,7 @@ def _call(launcher: str) -> socket.socket:
 
 
 def _read(size: int) -> bytes:
-    """Unbuffered, as what follows is the keeper's."""
+    """Unbuffered, as what follows is the agent's."""
     data = b""
     while len(data) < size:
         if not (more := os.read(0, size - len(data))):

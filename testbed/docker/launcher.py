@@ -7,7 +7,7 @@ import os
 import sys
 from pathlib import Path
 
-from skyhop.testbed.docker.services import IN_PROJECT
+from skyhop.testbed.backends.docker.services import IN_PROJECT
 
 PROJECT = Path("/project")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from skyhop.errors import InputError
 from skyhop.testbed.inputs import movement, traces, workload
-from skyhop.testbed.inputs.samples import TraceFile
+from skyhop.testbed.inputs.samples import RecordedTrace
 from skyhop.testbed.inputs.skipped import BadLine
 from skyhop.testbed.inputs.table import Table, stem
 from skyhop.testbed.inputs.text import first_lines
@@ -32,7 +32,7 @@ def describe(path: str | Path, encoding: str | None = None, **options: Any) -> d
         return {"kind": kind}
     if unused := sorted(options.keys() - _OPTIONS[kind]):
         raise InputError(f"{path}: the `{unused[0]}` option does not apply to a {kind} file; remove it")
-    found: movement.Movement | TraceFile | workload.Workload
+    found: movement.Movement | RecordedTrace | workload.Workload
     headline: dict[str, object] = {}
     if kind == "movement":
         found = movement.read_movement(path, encoding)

@@ -38,7 +38,7 @@ def _composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-class Requests:
+class WorkloadBuilder:
     """Collects rows compactly. A column that the file lacks is None."""
 
     def __init__(

@@ -15,7 +15,7 @@ _TITLE_LINES = 20
 
 
 @dataclass(frozen=True, slots=True)
-class TraceFile:
+class RecordedTrace:
     trace: Trace
     format: str
     facts: dict[str, object]
@@ -67,7 +67,7 @@ def sampled(
     halve: bool,
     skipped: Skipped,
     facts: dict[str, object],
-) -> TraceFile:
+) -> RecordedTrace:
     """`clock` is each sample's time or the step between them. A NaN keeps the value before it."""
     samples = len(next(iter(series.values())))
     check_length(origin, samples)
@@ -107,7 +107,7 @@ def sampled(
         latest = np.maximum.accumulate(np.where(there, np.arange(samples), there.argmax()))
         held[role] = tuple(values[latest].tolist())
     trace = Trace(period_s, tuple(starts_s.tolist()), held.get("delay"), held.get("loss"), held.get("rate"))
-    return TraceFile(trace, format, facts, skipped)
+    return RecordedTrace(trace, format, facts, skipped)
 
 
 def _spread(values: Floats) -> dict[str, float]:

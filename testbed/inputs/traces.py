@@ -10,7 +10,7 @@ from skyhop.arrays import Floats
 from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import NO_VALUE, SECONDS, Notation, Numbers, is_number
 from skyhop.testbed.inputs.ping import PING_LINE, read_ping
-from skyhop.testbed.inputs.samples import Margins, TraceFile, check_length, sampled
+from skyhop.testbed.inputs.samples import Margins, RecordedTrace, check_length, sampled
 from skyhop.testbed.inputs.skipped import BadLine, Skipped
 from skyhop.testbed.inputs.table import TIME_NAMES, Column, Table, is_title, stem, unit_scale, words
 from skyhop.testbed.inputs.text import MIB, first_lines, read_lines, shown
@@ -56,7 +56,7 @@ def read_trace(path: str | Path, **options: Unpack[TraceOptions]) -> Trace:
     return read_trace_file(path, **options).trace
 
 
-def read_trace_file(path: str | Path, **options: Unpack[TraceOptions]) -> TraceFile:
+def read_trace_file(path: str | Path, **options: Unpack[TraceOptions]) -> RecordedTrace:
     """The trace, with what was found on the way."""
     if unknown := options.keys() - TraceOptions.__annotations__.keys():
         raise TypeError(f"unknown trace options: {sorted(unknown)}")
@@ -132,7 +132,7 @@ def _refuse_unused(path: str | Path, what: str, options: TraceOptions, *used: st
             )
 
 
-def _read_column(path: str | Path, format: str, options: TraceOptions) -> TraceFile:
+def _read_column(path: str | Path, format: str, options: TraceOptions) -> RecordedTrace:
     origin, skipped, title = str(path), Skipped(), ""
     margins = Margins(origin, skipped)
     numbers = Numbers(
@@ -187,7 +187,7 @@ def _column_format(origin: str, values: Floats) -> str:
     )
 
 
-def _mahimahi(origin: str, times_ms: Floats, skipped: Skipped) -> TraceFile:
+def _mahimahi(origin: str, times_ms: Floats, skipped: Skipped) -> RecordedTrace:
     times_ms = np.round(times_ms, 6)
     gaps_ms = np.diff(times_ms, prepend=0)
     if (gaps_ms < 0).any():
@@ -207,10 +207,10 @@ def _mahimahi(origin: str, times_ms: Floats, skipped: Skipped) -> TraceFile:
         "longest_gap_ms": float(gaps_ms[longest]),
         "longest_gap_from_ms": float(times_ms[longest] - gaps_ms[longest]),
     }
-    return TraceFile(trace, "mahimahi", facts, skipped)
+    return RecordedTrace(trace, "mahimahi", facts, skipped)
 
 
-def _read_table(path: str | Path, options: TraceOptions) -> TraceFile:
+def _read_table(path: str | Path, options: TraceOptions) -> RecordedTrace:
     given = {"delay": options.get("delay"), "loss": options.get("loss"), "rate": options.get("rate")}
     units = {
         "delay": options.get("delay_unit"),

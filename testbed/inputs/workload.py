@@ -6,7 +6,7 @@ from pathlib import Path
 
 from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import SECONDS, Notation, Numbers, is_number
-from skyhop.testbed.inputs.requests import Requests, Workload
+from skyhop.testbed.inputs.requests import Workload, WorkloadBuilder
 from skyhop.testbed.inputs.skipped import Skipped
 from skyhop.testbed.inputs.table import TIME_NAMES, TIME_NAMES_TOO, Column, Table, stem, unit_scale, words
 from skyhop.testbed.inputs.text import first_lines, read_lines, shown
@@ -90,7 +90,7 @@ def _read_log(
 ) -> Workload:
     """A line is a request if its Common Log Format fields are whole, whatever happened to the rest."""
     notation, damaged = Notation(str(path)), Skipped()
-    requests = Requests(
+    requests = WorkloadBuilder(
         str(path), Skipped(), Times(notation, "", None, date_order), Numbers(notation, "size"), None
     )
     requests.only_successful = only_successful
@@ -164,7 +164,7 @@ def _read_table(
         sizes = Numbers(table.notation, "size", _BYTES, scale, whole=scale == 1)
     if at["count"] is not None:
         counts = Numbers(table.notation, "count", whole=True)
-    requests = Requests(table.origin, table.skipped, times, sizes, counts)
+    requests = WorkloadBuilder(table.origin, table.skipped, times, sizes, counts)
     requests.only_successful = only_successful
     item, size, client, count, method, status = (-1 if i is None else i for i in at.values())
     for number, cells in table.rows(requests.refuse):

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from skyhop.agenda import Agenda
+from skyhop.protocol.timetable import Timetable
+from skyhop.runtime.agenda import Agenda
 from skyhop.testbed.medium.field import Field
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES
-from skyhop.timetable import Timetable
 
 QUEUE_BYTES = 256 * FULL_FRAME_BYTES
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from skyhop.agenda import Agenda
+from skyhop.runtime.agenda import Agenda
 from skyhop.testbed.medium.channel import Channel, Transmission
 from skyhop.testbed.medium.impairment import Impairment
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES, Link
-from skyhop.testbed.plan.topology import ChannelPlan, Port
+from skyhop.testbed.medium.topology import ChannelPlan, Port
 
 Deliver = Callable[[float, Any, Sequence[Port], bool], None]  # time, frame, receivers, corrupt
 Tap = Callable[[float, float, Port, Any], None]  # start, end, sender, frame

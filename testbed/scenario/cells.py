@@ -17,6 +17,7 @@ from skyhop.testbed.scenario.quantities import (
     Speed,
     Time,
 )
+from skyhop.testbed.scenario.input_files import Mobility
 from skyhop.testbed.scenario.section import AnyCase, File, KeyProblem, Options, PolicyName, Section
 
 MAX_CLIENTS_IN_CELL = 10_000
@@ -57,24 +58,6 @@ class ClientsSection(Section):
     def _room(self) -> Self:
         if self.policy_name != "none" and self.cache is None:
             raise KeyProblem("cache", f"policy {self.policy} needs one; write it like 20, 5MB or 20%")
-        return self
-
-
-class Mobility(Section):
-    model: Annotated[Literal["waypoint", "file"], AnyCase] | None = None
-    speed: tuple[Speed, Speed] | None = None
-    pause: Time | None = None
-    file: File | None = None
-    encoding: str | None = None
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        self.one_of("speed", "file")
-        if self.model not in (None, "file" if self.file else "waypoint"):
-            raise KeyProblem("model", "'waypoint' takes a 'speed', and 'file' a 'file'")
-        self.refuse(["pause"] if self.file else ["encoding"], "on this model")
-        if self.speed and not self.speed[0] <= self.speed[1] <= 1000:
-            raise KeyProblem("speed", "write the slowest first, and stay under 1000m/s: [0m/s, 2m/s]")
         return self
 
 

@@ -4,27 +4,14 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from skyhop.catalogue import MAX_ITEMS
 from skyhop.content.entry import MAX_ITEM_BYTES
-from skyhop.testbed.scenario.links import Table
+from skyhop.protocol.catalogue import MAX_ITEMS
+from skyhop.testbed.scenario.input_files import TableFile
 from skyhop.testbed.scenario.quantities import Count, Factor, Frequency, Number, Share, Size, Span
+from skyhop.testbed.scenario.input_files import Replay, WorkloadFile
 from skyhop.testbed.scenario.section import File, KeyProblem, Section
 
 ItemSize = Annotated[Size, Field(le=MAX_ITEM_BYTES)]
-
-
-class WorkloadFile(Table):
-    item: str | int | None = None
-    size: str | int | None = None
-    client: str | int | None = None
-    count: str | int | None = None
-    method: str | int | None = None
-    status: str | int | None = None
-    only_successful: bool | None = None
-
-
-class Replay(WorkloadFile):
-    speed: Factor = 1.0
 
 
 class Updates(Section):

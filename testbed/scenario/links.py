@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, mo
 
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.scenario.quantities import Number, Share, Span, Time, bits_per_second
+from skyhop.testbed.scenario.input_files import TraceFile
 from skyhop.testbed.scenario.section import AnyCase, File, KeyProblem, Section
 
 _LONGEST_DELAY_S = 120
@@ -27,40 +28,6 @@ LinkRate = Annotated[
     PlainSerializer(lambda rate: f"{rate:.15g}bit" if rate else "unlimited"),
     WithJsonSchema({"type": "string", "examples": ["2mbit", "unlimited"]}),
 ]
-
-
-class InputFile(Section):
-    """A file with options for reading it. A bare path stands for `{file: path}`."""
-
-    file: File
-    encoding: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _bare_path(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
-
-    def options(self, *without: str) -> dict[str, Any]:
-        return {key: value for key, value in self if value is not None and key not in ("file", *without)}
-
-
-class Table(InputFile):
-    format: Annotated[str, AnyCase] | None = None
-    time: str | int | None = None
-    time_unit: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-
-
-class TraceFile(Table):
-    step: Span | None = None
-    delay: str | int | None = None
-    loss: str | int | None = None
-    rate: str | int | None = None
-    delay_unit: str | None = None
-    loss_unit: str | None = None
-    rate_unit: str | None = None
-    round_trip: bool | None = None
 
 
 class LinkValues(Section):

@@ -2,7 +2,7 @@ import pytest
 from mesh_rig import Rig, name_of, ranked, segmented
 
 from skyhop.mesh import hrw
-from skyhop.wire import Query
+from skyhop.protocol.wire import Query
 
 
 def test_hrw_evicts_non_primes_first_and_then_the_lowest_psi():

@@ -3,8 +3,8 @@
 import pytest
 from mesh_rig import Rig, segmented
 
-from skyhop.testbed.reproduce.mall import simulate
-from skyhop.wire import Listing
+from skyhop.protocol.wire import Listing
+from skyhop.testbed.studies.reproduce.mall import simulate
 
 CELL = {"clients": {"count": 2}, "requests": {"rate": "2/s"}}
 BASE = {"version": 1, "duration": "10s", "catalogue": {"items": 100, "size": "1KiB"}}

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from runs import TINY, write_files
 
-from skyhop.node import Send
+from skyhop.protocol.node import Send
+from skyhop.protocol.wire import Block
 from skyhop.testbed.api import make_plan
-from skyhop.testbed.results.table import count_wrong_bytes, join_requests
-from skyhop.testbed.sim import Simulation
-from skyhop.wire import Block
+from skyhop.testbed.backends.sim import Simulation
+from skyhop.testbed.measure.table import count_wrong_bytes, join_requests
 
 SIZES = [0, 900, 3000, 8000, 2000, 20_000, 1025, 5000] * 2
 CYCLE_S = 1.0  # on both channels: 80 kB, and a fifth more for headers, proofs and announcements
@@ -30,9 +30,9 @@ def plan(folder, seed, outages, duration_s, updates):
 
 
 def answers(run):
-    ledger = run.run()
-    table = join_requests(ledger)
-    assert count_wrong_bytes(table, ledger) == 0
+    measurements = run.run()
+    table = join_requests(measurements)
+    assert count_wrong_bytes(table, measurements) == 0
     return table, table.issued_s + table.latency_s
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-FUZZER = Path(__file__).resolve().parents[2] / "benchmarks" / "fuzz_wire.py"
+FUZZER = Path(__file__).resolve().parents[2] / "fuzz" / "wire.py"
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -6,7 +6,7 @@ from pathlib import Path
 from skyhop import Result
 from skyhop.content import DiskStore
 from skyhop.testbed.api import make_plan
-from skyhop.testbed.report import write_report
+from skyhop.testbed.views.report import write_report
 
 FIRST = Path(__file__).parent / "1"
 

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from skyhop.cache import Cache, Capacity
 from skyhop.ground_station.policies import Ett
 from skyhop.ground_station.relay import Relay
-from skyhop.mad import mad_choice
+from skyhop.protocol.cache import Cache, Capacity
+from skyhop.protocol.mad import mad_choice
 
 
 def mad_from_scratch(relay, now, ready):

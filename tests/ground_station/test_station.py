@@ -3,14 +3,14 @@ import math
 import pytest
 from on_air import KEY, Listener, carousel, data, item
 
-from skyhop.agenda import Agenda
-from skyhop.broadcaster import Pacing
-from skyhop.cache import Capacity
 from skyhop.content import DiskStore, MemoryStore, disk
 from skyhop.ground_station.policies import POLICIES
 from skyhop.ground_station.station import Station, StationSettings
-from skyhop.runner import Runner
-from skyhop.wire import Block, Page
+from skyhop.protocol.broadcaster import Pacing
+from skyhop.protocol.cache import Capacity
+from skyhop.protocol.wire import Block, Page
+from skyhop.runtime.agenda import Agenda
+from skyhop.runtime.runner import Runner
 
 NAMES = [str(number) for number in range(12)]
 EVERYTHING = {name: data(name, 3000) for name in NAMES}

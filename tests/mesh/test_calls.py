@@ -2,7 +2,7 @@ import pytest
 from mesh_rig import Rig, ranked
 
 from skyhop.mesh import hrw
-from skyhop.wire import Call, Hello, Offer, Query, Reply
+from skyhop.protocol.wire import Call, Hello, Offer, Query, Reply
 
 ITEM = 7
 

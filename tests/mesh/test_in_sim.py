@@ -2,7 +2,7 @@
 
 import pytest
 
-from skyhop.testbed.reproduce.mall import simulate
+from skyhop.testbed.studies.reproduce.mall import simulate
 
 SCENARIO = {
     "version": 1,

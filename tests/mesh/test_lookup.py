@@ -4,7 +4,7 @@ import pytest
 from mesh_rig import Rig, ranked
 
 from skyhop.mesh import hrw
-from skyhop.wire import Beacon, Miss, Query, Reply
+from skyhop.protocol.wire import Beacon, Miss, Query, Reply
 
 ITEM = 5
 

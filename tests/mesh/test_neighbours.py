@@ -2,7 +2,7 @@ from mesh_rig import Rig, name_of, ranked
 
 from skyhop.mesh import hrw
 from skyhop.mesh.neighbours import MAX_HEARD, Neighbours
-from skyhop.wire import Hello, Query, encode
+from skyhop.protocol.wire import Hello, Query, encode
 
 
 def silent_on_links(address):

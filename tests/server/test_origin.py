@@ -6,7 +6,7 @@ import pytest
 
 from skyhop.content import MemoryStore
 from skyhop.errors import InputError
-from skyhop.node import Node, Note
+from skyhop.protocol.node import Node, Note
 from skyhop.server.origin import Origin
 
 

@@ -21,8 +21,8 @@ def compose(
 ) -> None:
     """Write a Docker Compose project that runs a scenario by itself."""
     from skyhop.testbed import api
-    from skyhop.testbed.docker.project import write_project
-    from skyhop.testbed.results.folder import new_folder
+    from skyhop.testbed.backends.docker.project import write_project
+    from skyhop.testbed.measure.folder import new_folder
     from skyhop.testbed.scenario.files import parse_changes
 
     plan = api.make_plan(scenario, seed, parse_changes(changes or []), speed)

@@ -19,10 +19,10 @@ def demo(
 ) -> None:
     """See what ground stations and peers save, in under a minute."""
     from skyhop.testbed.api import make_plan
+    from skyhop.testbed.backends.netns.probe import probe
+    from skyhop.testbed.cli.demo import CELLS, write_demo
     from skyhop.testbed.cli.running import run_with_progress
-    from skyhop.testbed.demo import CELLS, write_demo
-    from skyhop.testbed.netns.probe import probe
-    from skyhop.testbed.results.folder import INPUT_FOLDER, new_folder
+    from skyhop.testbed.measure.folder import INPUT_FOLDER, new_folder
 
     if backend is None and (problem := probe().problem):
         print(f"Cannot run live: {problem}.\nRunning in virtual time (sim) instead.", file=sys.stderr)

@@ -32,7 +32,7 @@ class Finding(NamedTuple):
 
 def doctor(as_json: options.Json = False) -> None:
     """Say what works on this machine, and how to mend what does not. Fails if netns cannot run."""
-    from skyhop.testbed.netns.probe import probe
+    from skyhop.testbed.backends.netns.probe import probe
 
     trial = probe()
     findings = [
@@ -72,7 +72,7 @@ def _docker() -> Finding:
         return Finding(
             "docker back end", False, "cannot reach the engine; start it, or join the 'docker' group"
         )
-    from skyhop.testbed.docker.engine import build_remedy, image_name
+    from skyhop.testbed.backends.docker.engine import build_remedy, image_name
 
     if subprocess.run(["docker", "image", "inspect", image_name()], capture_output=True).returncode:
         return Finding("docker back end", False, f"there is no image; {build_remedy()}")

@@ -20,7 +20,7 @@ _NODES_SHOWN = 30
 
 
 def _call(name: str | None, action: str, *arguments: object, **values: object) -> Any:
-    from skyhop.testbed.lab.calls import call
+    from skyhop.testbed.cli.lab.calls import call
 
     return call(name, action, *arguments, **values)
 
@@ -46,8 +46,10 @@ def up(
 
     plan = make_plan(scenario, seed, parse_changes(changes or []), speed)
     testbed = Testbed(plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker)
-    from skyhop.testbed.lab.background import start_in_background  # only now that this is known to be Linux
-    from skyhop.testbed.lab.launcher import Launcher
+    from skyhop.testbed.cli.lab.background import (
+        start_in_background,  # only now that this is known to be Linux
+    )
+    from skyhop.testbed.cli.lab.launcher import Launcher
 
     name = plan.scenario.name if name is None else name
     status: dict[str, Any] = {"name": name} | start_in_background(Launcher(name, testbed, plan, backend))
@@ -64,7 +66,7 @@ def ls(
     as_json: options.Json = False,
 ) -> None:
     """List the testbeds that are up, or with --name one's nodes and addresses."""
-    from skyhop.testbed.lab.calls import statuses
+    from skyhop.testbed.cli.lab.calls import statuses
 
     found = statuses(name)
     if as_json:

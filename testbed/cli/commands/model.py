@@ -23,8 +23,8 @@ def model(
     scenario: options.ScenarioFile, changes: options.Changes = None, as_json: options.Json = False
 ) -> None:
     """Work out a scenario's mean latency, its lower bounds and its uplink cost, without running it."""
-    from skyhop.testbed.analysis.model import expect
     from skyhop.testbed.api import make_plan
+    from skyhop.testbed.models.model import expect
     from skyhop.testbed.scenario.files import parse_changes
 
     expected = expect(make_plan(scenario, changes=parse_changes(changes or [])), _EFFORT_S)

@@ -38,7 +38,7 @@ def satellite(
 ) -> None:
     """Broadcast a directory, and follow its changes."""
     _need_linux()
-    from skyhop.testbed.standalone import daemon, flags, keys, roles
+    from skyhop.testbed.cli.standalone import daemon, flags, keys, roles
 
     if not directory.is_dir():
         raise InputError(f"{directory}: is not a directory; name the one whose files are to be sent")
@@ -66,7 +66,7 @@ def station(
 ) -> None:
     """Cache what a satellite sends, and broadcast it again by popularity."""
     _need_linux()
-    from skyhop.testbed.standalone import daemon, flags, roles
+    from skyhop.testbed.cli.standalone import daemon, flags, roles
 
     pacing = flags.pacing(rate, segment, silence)
     settings = flags.station_settings(key, pacing, cache, policy, counts, store is not None)
@@ -87,8 +87,8 @@ def client(
 ) -> None:
     """Serve the broadcast's items over HTTP, from the cache, a peer or the air."""
     _need_linux()
+    from skyhop.testbed.cli.standalone import daemon, flags, roles
     from skyhop.testbed.scenario import quantities
-    from skyhop.testbed.standalone import daemon, flags, roles
 
     rate_bps, timeout_s = (
         flags.parse("--rate", quantities.Rate, rate),

@@ -24,7 +24,7 @@ def report(
     ] = None,
 ) -> None:
     """Write a self-contained HTML report."""
-    from skyhop.testbed.report import write_report
+    from skyhop.testbed.views.report import write_report
 
     print(f"Report: {one_line(str(write_report(folders, out, figures)))}")
     if figures:

@@ -12,10 +12,10 @@ import typer
 from skyhop.errors import one_line
 from skyhop.testbed.cli import options
 from skyhop.testbed.cli.output import FAILED, print_json, print_table, progress_bar
-from skyhop.testbed.reproduce.check import Check, Verdict
+from skyhop.testbed.studies.reproduce.check import PaperCheck, Verdict
 
 if TYPE_CHECKING:
-    from skyhop.testbed.reproduce.pool import Findings
+    from skyhop.testbed.studies.reproduce.pool import Findings
 
 FORMAT = 1
 CHECKS_FILE = "checks.json"
@@ -36,10 +36,10 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Recompute the papers' figures with Skyhop's own policies. Fails if a reproducible value is off."""
-    from skyhop.testbed.report import write_figures
-    from skyhop.testbed.reproduce.pool import PAPERS, jobs_for, run_jobs
-    from skyhop.testbed.results.folder import new_folder
-    from skyhop.testbed.sweep.processes import worker_count
+    from skyhop.testbed.measure.folder import new_folder
+    from skyhop.testbed.studies.reproduce.pool import PAPERS, jobs_for, run_jobs
+    from skyhop.testbed.studies.sweep.processes import worker_count
+    from skyhop.testbed.views.report import write_figures
 
     workers = worker_count(workers)
     work = jobs_for(papers or PAPERS, quick, curves=out is not None)
@@ -68,13 +68,13 @@ def reproduce(
     raise typer.Exit(0 if passed else FAILED)
 
 
-def _as_json(check: Check) -> dict[str, Any]:
+def _as_json(check: PaperCheck) -> dict[str, Any]:
     ours = float(check.ours) if math.isfinite(check.ours) else None
     return dataclasses.asdict(check) | {"ours": ours, "verdict": check.verdict.value}
 
 
 def _print(findings: "Findings") -> None:
-    papers: dict[str, list[Check]] = {}
+    papers: dict[str, list[PaperCheck]] = {}
     for check in findings.checks:
         papers.setdefault(check.paper, []).append(check)
     for paper, checks in papers.items():

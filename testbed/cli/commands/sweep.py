@@ -47,10 +47,10 @@ def sweep(
 
     The same command again does only the runs that are missing or failed.
     """
-    from skyhop.testbed import sweep as sweeps
     from skyhop.testbed.scenario.files import parse_changes
-    from skyhop.testbed.sweep.folder import TABLE_FILE
-    from skyhop.testbed.sweep.grid import describe, parse_vary
+    from skyhop.testbed.studies import sweep as sweeps
+    from skyhop.testbed.measure.folder import SWEEP_TABLE_FILE
+    from skyhop.testbed.studies.sweep.grid import describe, parse_vary
 
     varied = parse_vary(vary or [])
     if backend != "sim" and (workers or 1) > 1:
@@ -82,7 +82,7 @@ def sweep(
                 point = describe({key: row[key] for key in [*varied, "seed"]})
                 why = f"FAILED: {row['error']}" if row["error"] else f"NOT VALID: {row['problems']}"
                 print(one_line(f"  - {point}: {why}"))
-        print(f"Results: {one_line(str(out / TABLE_FILE))}")
+        print(f"Results: {one_line(str(out / SWEEP_TABLE_FILE))}")
     if not all(row["valid"] for row in rows):
         raise typer.Exit(FAILED if any(row["error"] for row in rows) else NOT_VALID)
 
@@ -105,7 +105,7 @@ def _print_points(keys: list[str], rows: list[dict[str, Any]]) -> None:
     """The interval is over the repeats, or for a single run its own."""
     import numpy as np
 
-    from skyhop.testbed.results.statistics import interval_of_mean
+    from skyhop.testbed.measure.statistics import interval_of_mean
 
     lines = []
     for values, group in itertools.groupby(rows, lambda row: [row[key] for key in keys]):

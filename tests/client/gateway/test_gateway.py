@@ -12,11 +12,11 @@ from on_air import data, item
 from yarl import URL
 
 from skyhop.client.gateway import Gateway, listen
-from skyhop.clock import Clock
 from skyhop.content import DiskStore, MemoryStore
-from skyhop.driver import Driver
 from skyhop.errors import InputError
-from skyhop.node import Node, NotFound, Served
+from skyhop.protocol.node import Node, NotFound, Served
+from skyhop.runtime.clock import Clock
+from skyhop.runtime.driver import Driver
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the driver needs Linux")
 

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from skyhop.cache import Cache, Capacity
 from skyhop.client.policies.lookahead import Lookahead
 from skyhop.client.policies.osla import Osla
 from skyhop.client.policies.p import P
 from skyhop.client.policies.pix import Pix
 from skyhop.errors import InputError
-from skyhop.testbed.analysis.prefetch import Setting, SlottedSurroundings, savings
+from skyhop.protocol.cache import Cache, Capacity
+from skyhop.testbed.models.prefetch import Setting, SlottedSurroundings, savings
 
 ITEMS = np.arange(3)
 

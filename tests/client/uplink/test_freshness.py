@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from uplink_cases import CLIENT, first, sent, uplink
 
-from skyhop.cache import Capacity
 from skyhop.client.uplink.freshness import PLANNERS, Problem, algorithm_2
-from skyhop.testbed.analysis.uplink_model import model
-from skyhop.testbed.analysis.uplink_run import UplinkRun
-from skyhop.testbed.reproduce.freshness import SMALL_CASE
-from skyhop.uplink.costs import Costs
-from skyhop.uplink.messages import Changes
+from skyhop.protocol.cache import Capacity
+from skyhop.protocol.uplink.costs import Costs
+from skyhop.protocol.uplink.messages import Changes
+from skyhop.testbed.models.uplink_model import model
+from skyhop.testbed.studies.reproduce.freshness import SMALL_CASE
+from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 
 
 def random_problem(seed, slots):

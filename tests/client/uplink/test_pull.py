@@ -5,8 +5,8 @@ from uplink_cases import uplink
 
 from skyhop.client.uplink.node import UplinkClient
 from skyhop.content import MemoryStore
-from skyhop.node import Node, NotFound, Publish, Request, Served
-from skyhop.uplink.messages import Reply, decode, encode
+from skyhop.protocol.node import Node, NotFound, Publish, Request, Served
+from skyhop.protocol.uplink.messages import ItemReply, decode, encode
 
 
 def content(version):
@@ -60,7 +60,7 @@ def first_action(client):
 
 def reply(client, now, question, version):
     address, fetch = decode(question.payload)
-    message = Reply("a", fetch.ask, fetch.asked_at, version, b"bytes", False, 0)
+    message = ItemReply("a", fetch.ask, fetch.asked_at, version, b"bytes", False, 0)
     client.receive(now, client.topics[0], encode(address, message))
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from uplink_cases import CLIENT, first, sent, uplink
 
-from skyhop.cache import Capacity
-from skyhop.node import NotFound, Request
-from skyhop.testbed.analysis.uplink_run import UplinkRun
-from skyhop.uplink.messages import Drop, Invalidate, Push, Read, Reply
+from skyhop.protocol.cache import Capacity
+from skyhop.protocol.node import NotFound, Request
+from skyhop.protocol.uplink.messages import Drop, Invalidate, ItemReply, Push, Read
+from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 
 
 def played(schedule, link=lambda _: [0.0], policy="sw", window=3, **given):
@@ -38,7 +38,7 @@ def test_the_window_returns_to_the_origin_with_the_drop():
     assert sources(played("rrwrwrr")) == "uucuc"
 
 
-@pytest.mark.parametrize("kind", [Read, Reply, Push, Drop])
+@pytest.mark.parametrize("kind", [Read, ItemReply, Push, Drop])
 @pytest.mark.parametrize("delays", [[0.0, 0.1], [0.6], []], ids=["doubled", "late", "lost"])
 def test_one_faulty_message_changes_no_answer(kind, delays):
     run, perfect = played("rrwrwwwrrr", first(kind, delays)), played("rrwrwwwrrr")
@@ -53,13 +53,13 @@ def test_a_lost_invalidation_is_repeated_as_overhead():
 
 
 def test_a_lost_grant_is_repeated_and_its_read_counted_once():
-    run = played("r", first(Reply, []), window=1)
+    run = played("r", first(ItemReply, []), window=1)
     run.play("r")
     assert (sources(run), sent(run), sent(run, "overhead")) == ("uc", ["read", "reply"], ["read", "reply"])
 
 
 def test_a_push_that_overtakes_its_grant_is_applied():
-    run = UplinkRun(uplink("st2"), first(Reply, [0.5]))
+    run = UplinkRun(uplink("st2"), first(ItemReply, [0.5]))
     run.read(CLIENT, "a")
     run.advance(0.1)
     run.write("a")
@@ -150,7 +150,7 @@ def test_a_cancelled_request_is_not_asked_for_again():
 
 
 def test_a_lease_runs_from_the_question_and_not_from_a_slow_grant():
-    run = UplinkRun(uplink("st2", lease_s=10, retry_s=9), first(Reply, [8.0]))
+    run = UplinkRun(uplink("st2", lease_s=10, retry_s=9), first(ItemReply, [8.0]))
     run.read(CLIENT, "a")
     run.advance(1)
     run.delays = lambda _: []

@@ -3,7 +3,7 @@ import pytest
 from uplink_cases import uplink
 
 from skyhop.errors import InputError
-from skyhop.uplink.costs import Costs
+from skyhop.protocol.uplink.costs import Costs
 
 
 @pytest.mark.parametrize(

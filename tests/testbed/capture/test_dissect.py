@@ -11,8 +11,8 @@ from scapy.layers.inet import ICMP, IP, UDP
 from scapy.layers.l2 import CookedLinux, Ether
 from scapy.utils import rdpcap, wrpcap
 
-from skyhop import wire
 from skyhop.errors import InputError, SkyhopError
+from skyhop.protocol import wire
 from skyhop.testbed.api import make_plan
 from skyhop.testbed.capture.layer import Skyhop
 from skyhop.testbed.capture.writer import Captures

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skyhop.agenda import Agenda
+from skyhop.protocol.timetable import NO_BROADCAST, NO_SILENCE, Timetable
+from skyhop.runtime.agenda import Agenda
 from skyhop.testbed.medium.channel import QUEUE_BYTES, Channel, ChannelRules
 from skyhop.testbed.medium.field import Field
 from skyhop.testbed.medium.leg import Leg
-from skyhop.timetable import NO_BROADCAST, NO_SILENCE, Timetable
 
 RATE = 8000  # a byte takes a millisecond
 STATION = 3

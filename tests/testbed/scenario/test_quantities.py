@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skyhop.cache import Capacity
+from skyhop.protocol.cache import Capacity
 from skyhop.testbed.scenario import quantities as q
 
 

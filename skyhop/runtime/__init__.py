@@ -1,0 +1,1 @@
+"""Real and virtual time, sockets, and the driver that runs a node on them."""

@@ -1,0 +1,53 @@
+"""Classic BPF, which needs no compiler and no privilege. A jump names the label that it goes to."""
+
+import ctypes
+import socket
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+LOAD_WORD, LOAD_HALF, LOAD_BYTE = 0x20, 0x28, 0x30  # from the packet at offset k, big-endian
+LOAD_HALF_AFTER_X, X_IP_HEADER_LENGTH = 0x48, 0xB1
+SHIFT_RIGHT, IF_EQUAL, IF_AT_LEAST, RETURN = 0x74, 0x15, 0x35, 0x06
+INTERFACE_INDEX, RANDOM = 0xFFFFF008, 0xFFFFF038  # offsets at which the kernel supplies a value
+ETHERTYPE, IP_HEADER, IP_PROTOCOL, IP_SOURCE = 12, 14, 23, 26  # offsets in an Ethernet frame
+IPV4, ARP = 0x0800, 0x0806
+TC_PASS, TC_DROP, TC_NEXT_FILTER = 0, 2, 0xFFFFFFFF
+_SO_ATTACH_FILTER = 26
+
+
+class Step(NamedTuple):
+    """A jump with no label for an outcome goes on to the next step. A label may be used again."""
+
+    code: int
+    k: int | str  # text only for tc, as a placeholder that the caller fills in
+    then: str = ""
+    otherwise: str = ""
+
+
+Program = Sequence[Step | str]  # a string labels the step after it
+
+
+def assemble(program: Program) -> list[tuple[int, int, int, int | str]]:
+    steps: list[tuple[int, int, int, int | str]] = []
+    left: dict[str, int] = {}  # for each label, the steps from it to the end
+    for step in reversed(program):
+        if isinstance(step, str):
+            left[step] = len(steps)
+        else:
+            then, otherwise = (len(steps) - left[label] if label else 0 for label in step[2:])
+            steps.append((step.code, then, otherwise, step.k))
+    return steps[::-1]
+
+
+def bytecode(program: Program) -> str:
+    """As tc takes it."""
+    steps = assemble(program)
+    return ",".join([str(len(steps)), *(" ".join(map(str, step)) for step in steps)])
+
+
+def attach(sock: socket.socket, program: Program) -> None:
+    """The socket then gets as many bytes of each packet as the program returns."""
+    steps = assemble(program)
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(steps), ctypes.addressof(code)))

@@ -1,0 +1,281 @@
+"""A live run from the launcher's side: start it, steer it, watch over it, and gather what it measured."""
+
+import asyncio
+import contextlib
+import math
+import secrets
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from skyhop.errors import InputError, SkyhopError
+from skyhop.runtime.clock import Clock
+from skyhop.testbed.backends.live.backend import BROKER, Backend, RunContext
+from skyhop.testbed.backends.live.control import ARBITER, Topics, report_gap_s
+from skyhop.testbed.backends.live.controller import Controller
+from skyhop.testbed.backends.live.mqtt import Broker
+from skyhop.testbed.measure.folder import log_path
+from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.scenario.events import Event, LinkChange
+from skyhop.testbed.scenario.files import validated
+from skyhop.testbed.scenario.plan.plan import Plan
+
+_POLL_S = 0.02
+_QUIET_S = 10.0  # a process that has not reported for this long, while others have, is hung
+_READY_S = 120.0  # without one more process becoming ready
+_BROKER_S = 30.0
+_MOST_NAMED = 10
+_EARLY_DRAIN_S = 10.0  # real seconds, for a testbed that is closed before its scenario ends
+
+
+class LiveRun:
+    """Call `start`, then `finish` or `abandon`, and always `close`."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        backend_name: str,
+        backend: type[Backend],
+        folder: Path,
+        broker: Broker | None = None,
+        pcap: bool = False,
+        steerable: bool = False,
+    ) -> None:
+        self.plan, self.folder, self.measurements = plan, folder, Measurements(plan, backend_name)
+        self.id = f"run-{secrets.token_hex(6)}"
+        self.backend = backend(RunContext(plan, self.id, folder, broker, pcap, steerable, self._exited))
+        self.clock: Clock | None = None
+        self._controller: Controller | None = None
+        self._tasks: list[asyncio.Task[None]] = []
+        self._began = time.monotonic()
+        self.failure: str | None = None
+        self._gap_s = report_gap_s(len(plan.sites))
+
+    @property
+    def controller(self) -> Controller:
+        assert self._controller
+        return self._controller
+
+    @property
+    def now(self) -> float:
+        return self.clock.now() if self.clock else 0.0
+
+    async def start(self) -> None:
+        """Returns when every process is ready and scenario time has reached 0."""
+        self._controller = controller = Controller(
+            await self.backend.start(), Topics(self.id), self.measurements
+        )
+        self._tasks.append(asyncio.create_task(controller.connection.run()))
+        if not await self._until(controller.connection.connected.is_set, _BROKER_S):
+            raise SkyhopError(self.failure or f"cannot use the MQTT broker: {controller.connection.last_error}")
+        controller.call()
+        await self._until_ready(list(controller.members))
+        self.measurements.startup_s = time.monotonic() - self._began
+        notice_s = 0.2 + 0.004 * len(self.plan.sites) + self.plan.opening_s / self.plan.speed
+        controller.tell_everyone(epoch_s=(epoch_s := time.time() + notice_s))
+        self.clock = Clock(epoch_s, self.plan.speed)
+        self._tasks += [
+            asyncio.create_task(self._play_events()),
+            asyncio.create_task(self._watch_for_hangs()),
+        ]
+        await self.wait_until(0)
+
+    async def wait_until(self, time_s: float) -> None:
+        """Returns early if the run cannot go on."""
+        while self.failure is None and (left_s := (time_s - self.now) / self.plan.speed) > 0:
+            await asyncio.sleep(min(left_s, 0.1))
+
+    async def finish(self) -> None:
+        """End the requests, if they have not ended, and wait for their answers."""
+        self._stop_requests()
+        drain_s = self.plan.drain_s / self.plan.speed
+        if self.measurements.closed_early:
+            drain_s = min(drain_s, _EARLY_DRAIN_S)
+        await self._until(self._drained, drain_s + self._gap_s)
+        await self._gather()
+
+    async def abandon(self, reason: str) -> None:
+        """Keep what has been measured, without waiting for the rest."""
+        self._stop_requests()
+        self.measurements.problems.append(
+            f"{reason} at {self.now:.4g} s; the figures cover the time until then"
+        )
+        self.measurements.failed = True
+        await self._gather()
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        outcomes = await asyncio.gather(*self._tasks, return_exceptions=True)
+        await self.backend.close()
+        self.measurements.wall_s = time.monotonic() - self._began
+        for outcome in outcomes:
+            if isinstance(outcome, Exception):
+                self._fail(f"the launcher could not steer the run: {outcome}")
+
+    async def link(
+        self, node: str, interface: str, values: Mapping[str, object] | None
+    ) -> list[dict[str, Any]]:
+        """Change the values given, or with None go back to the scenario's; and return what is in force."""
+        self._check_running()
+        change = validated(LinkChange, {"node": node, "interface": interface, **(values or {})}, "link")
+        ports = [port.number for port in self.plan.find_ports(node, interface)]
+        given = change.model_dump(exclude_none=True, exclude={"node", "interface"})
+        try:
+            reply = await self.controller.ask_arbiter(
+                {"link": ports, "values": None if values is None else given}, 30
+            )
+        except TimeoutError:
+            raise SkyhopError(f"the arbiter does not answer; see {log_path(self.folder, ARBITER)}") from None
+        if "links" not in reply:
+            raise (
+                InputError(f"link: {reply['refused']}")
+                if "refused" in reply
+                else SkyhopError(reply["failed"])
+            )
+        if values is None or given:
+            changes = "".join(f" {key} {value}" for key, value in given.items())
+            self.measurements.events.append(
+                (self.now, f"{'link' if given else 'restore'} {node} {interface}{changes}")
+            )
+        return list(reply["links"])
+
+    async def kill(self, name: str, note: bool = True) -> None:
+        self._check_running()
+        if name != BROKER:
+            self.controller.members[self.plan.site(name).name].alive = False
+            self.measurements.stopped[name] = math.inf
+        if note:
+            self.measurements.events.append((self.now, f"kill {name}"))
+        await self.backend.kill(name)
+
+    async def restart(self, name: str, note: bool = True) -> None:
+        """Returns when the node is ready again."""
+        site = self.plan.site(name)
+        await self.kill(name, note=False)
+        if note:
+            self.measurements.events.append((self.now, f"restart {name}"))
+        await self.backend.restart(site, self.controller.expect_again(name))
+        await self._until_ready([name])
+
+    async def command(self, name: str, arguments: Sequence[str]) -> list[str]:
+        self._check_running()
+        return await self.backend.command(self.plan.site(name), arguments)
+
+    async def _until(
+        self, condition: Callable[[], bool], limit_s: float, despite_failure: bool = False
+    ) -> bool:
+        deadline = time.monotonic() + limit_s
+        while not condition():
+            if time.monotonic() > deadline or (self.failure and not despite_failure):
+                return False
+            await asyncio.sleep(_POLL_S)
+        return True
+
+    async def _until_ready(self, names: list[str]) -> None:
+        def missing() -> list[str]:
+            members = [self.controller.members[name] for name in names]
+            return [each.name for each in members if each.alive and each.heard_at is None]
+
+        while count := len(missing()):
+            if not await self._until(lambda: len(missing()) < count, _READY_S):
+                raise SkyhopError(
+                    self.failure or f"{missing()[0]} never got ready; {self._log_hint(missing()[0])}"
+                )
+        self._check_running()
+
+    def _check_running(self) -> None:
+        if self.failure:
+            raise SkyhopError(self.failure)
+
+    async def _play_events(self) -> None:
+        """Links and interests change inside the processes. Only the launcher can end and start those."""
+        turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+        async def play(event: Event, name: str) -> None:
+            try:
+                async with turns[name]:
+                    await (self.kill if event.kill else self.restart)(name, note=False)
+            except (SkyhopError, TimeoutError) as error:
+                self._fail(f"could not {event.describe()}: {error}")
+
+        async with asyncio.TaskGroup() as tasks:
+            for event in self.plan.events:
+                if name := event.kill or event.restart:
+                    await self.wait_until(event.at)
+                    tasks.create_task(play(event, name))
+
+    async def _watch_for_hangs(self) -> None:
+        drained = False
+        while True:
+            await asyncio.sleep(max(1, self._gap_s))
+            self.controller.measuring &= not drained  # a round later, so that everyone has reported since
+            drained = self._drained()
+            heard = {each.name: each.heard_at for each in self.controller.living() if each.heard_at}
+            latest = max(heard.values(), default=0)
+            if time.monotonic() - latest > _BROKER_S + self._gap_s:
+                self._fail("nothing has reported for a long time; the broker or the host has stalled")
+            for name, heard_at in heard.items():
+                if latest - heard_at > _QUIET_S + 2 * self._gap_s:
+                    self._exited(name, "hung")
+
+    def _exited(self, name: str, how: str) -> None:
+        """The run goes on without a client or a station, but not without the arbiter or the satellite."""
+        if self._controller and name in self._controller.members:
+            if not self._controller.members[name].alive:
+                return
+            self._controller.members[name].alive = False
+        site = self.plan.sites.get(name)
+        problem = (
+            f"{name} {how} {f'at {self.now:.4g} s' if self.clock else 'on starting'}; {self._log_hint(name)}"
+        )
+        if self.clock and site and site.role != "satellite":
+            self.measurements.problems.append(problem)
+            self.measurements.events.append((self.now, f"{name} {how}"))
+        else:
+            self._fail(problem)
+
+    def _fail(self, problem: str) -> None:
+        if self.failure is None:
+            self.failure, self.measurements.failed = problem, True
+            self.measurements.problems.append(problem)
+
+    def _log_hint(self, name: str) -> str:
+        path = log_path(self.folder, name)
+        with contextlib.suppress(OSError, IndexError):
+            last_line = path.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1]
+            return f"{path} ends: {last_line[-300:]}"
+        return f"see {path}"
+
+    def _stop_requests(self) -> None:
+        if self.now < self.measurements.stop_s:
+            self.measurements.stop_s, self.measurements.closed_early = max(0, self.now), True
+            self.controller.tell_everyone(stop_s=self.measurements.stop_s)
+
+    def _drained(self) -> bool:
+        reports = [each.last for each in self.controller.living() if each.name != ARBITER]
+        return all(
+            report.get("time", -1) >= self.measurements.stop_s and not report["waiting"] for report in reports
+        )
+
+    async def _gather(self) -> None:
+        controller = self.controller
+        controller.tell_everyone(finish=True)
+
+        def behind() -> list[str]:
+            return [
+                each.name
+                for each in controller.living()
+                if each.last.get("serial", 0) < controller.state.serial
+            ]
+
+        if not await self._until(lambda: not behind(), 5 + 2 * self._gap_s, despite_failure=True):
+            if len(silent := behind()) > _MOST_NAMED:
+                self._fail(
+                    f"{len(silent)} processes sent no last report; the host or the broker is overloaded"
+                )
+                return
+            for name in silent:
+                self._exited(name, "hung")

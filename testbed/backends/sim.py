@@ -1,0 +1,197 @@
+"""The sim back end: the same nodes and the same medium, in one process and in virtual time."""
+
+import functools
+import gc
+import math
+import sysconfig
+import time
+import traceback
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from paho.mqtt.client import topic_matches_sub
+
+from skyhop.content import MemoryStore, Store
+from skyhop.protocol.node import UPLINK_INTERFACE, Action, Publish, Send
+from skyhop.protocol.wire import HEADER_BYTES, Block, Hello, Packet, decode, encode
+from skyhop.runtime.agenda import Agenda
+from skyhop.runtime.runner import Runner
+from skyhop.testbed.backends.nodes import build_node
+from skyhop.testbed.measure.journal import Journal
+from skyhop.testbed.backends.workload import RequestGenerator
+from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.measure.meter import channel_windows
+from skyhop.testbed.medium.medium import Medium
+from skyhop.testbed.medium.topology import NodePlan, Port
+from skyhop.testbed.scenario.plan.plan import LinkEvent, Plan
+
+Progress = Callable[[float, int], None]  # scenario time, and requests answered so far
+
+_STEPS, _LONGEST_DRAIN_STEP_S = 200, 1.0
+_OBJECTS_PER_COLLECTION = 100_000  # nodes make few cycles, and each full collection walks all of them
+_MQTT_HEADER_BYTES = 71  # Ethernet, IPv4, TCP with timestamps, and PUBLISH
+
+
+def _failure(error: Exception) -> str:
+    """Names the innermost line that is not a library's, which is the user's own if their policy raised."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(sysconfig.get_path("purelib"))]
+    frame = (own or frames)[-1]
+    return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno}), in a node"
+
+
+@dataclass(slots=True)
+class _RunningNode:
+    runner: Runner
+    journal: Journal
+    incarnation: int
+
+
+class Simulation:
+    """Every packet is encoded and decoded, so nodes hear only what the wire format carries."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.measurements, self.agenda = plan, Measurements(plan, "sim"), Agenda()
+        self.medium = Medium(plan.channels, plan.scenario.seed, self.agenda, self._deliver)
+        self.medium.stations_hear = False
+        self.ending: BaseException | None = None  # what cut the run short
+        self.lives: dict[NodePlan, _RunningNode] = {}
+        self._windows = channel_windows(plan, self.medium, self.agenda)
+        self._starts: dict[NodePlan, int] = defaultdict(int)
+        self._disks: dict[tuple[NodePlan, str], Store] = defaultdict(MemoryStore)
+        self._runners: dict[Port, Runner] = {}  # of the living
+        self._subscribers: dict[str, list[Port]] = {}
+        self._hellos: dict[NodePlan, tuple[Send, Port, Packet, int]] = {}  # each client's latest, as offered
+        for port in plan.ports:
+            self.medium.set_link(port, port.link)
+        for site in plan.sites.values():
+            self.agenda.at(-plan.opening_s, self.restart, site)
+        for change in plan.link_events:
+            self.agenda.at(change.at_s, self._change_links, change)
+        for event in plan.events:
+            if name := event.kill or event.restart:
+                self.agenda.at(event.at, self.kill if event.kill else self.restart, plan.sites[name])
+
+    def run(self, progress: Progress | None = None) -> Measurements:
+        measurements = self.run_as_far_as_possible(progress)
+        if self.ending:
+            raise self.ending
+        return measurements
+
+    def run_as_far_as_possible(self, progress: Progress | None = None) -> Measurements:
+        plan, measurements, began, now = self.plan, self.measurements, time.monotonic(), -math.inf
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        try:
+            for step in range(1, _STEPS + 1):
+                self._advance(plan.stop_s * (step / _STEPS), progress)
+                now = plan.stop_s * (step / _STEPS)
+            end_s, step_s = now + plan.drain_s, min(_LONGEST_DRAIN_STEP_S, plan.drain_s / _STEPS)
+            while now < end_s and any(life.journal.waiting for life in self.lives.values()):
+                now = min(end_s, now + step_s)
+                self._advance(now, progress)
+        except (KeyboardInterrupt, Exception) as error:  # a user's policy may raise anything
+            self.ending = error
+            measurements.stop_s, measurements.failed = min(plan.stop_s, max(0, now)), True
+            how = "interrupted" if isinstance(error, KeyboardInterrupt) else _failure(error)
+            measurements.problems.append(
+                f"{how} at {measurements.stop_s:.4g} s; the figures cover the time until then"
+            )
+        finally:
+            gc.set_threshold(*thresholds)
+        for site in list(self.lives):
+            self._collect(site)
+        measurements.channels = {name: window.totals() for name, window in self._windows.items()}
+        measurements.mechanisms = {channel.name: {"link": "sim"} for channel in plan.channels}
+        measurements.wall_s = time.monotonic() - began
+        return measurements
+
+    def kill(self, now: float, site: NodePlan) -> None:
+        if site in self.lives:
+            self._collect(site)
+            life = self.lives.pop(site)
+            life.runner.stop()
+            for port in site.ports.values():
+                del self._runners[port]
+            life.journal.stop_s = -math.inf
+            self.measurements.stopped[site.name] = math.inf
+
+    def restart(self, now: float, site: NodePlan) -> None:
+        """With `stores: disk` a node finds its stores as it left them."""
+        self.kill(now, site)
+        on_disk, incarnation = self.plan.scenario.stores == "disk", self._starts[site]
+        self._starts[site] += 1
+        if incarnation:
+            self.measurements.stopped[site.name] = now
+        built = build_node(
+            self.plan, site, lambda name: self._disks[site, name] if on_disk else MemoryStore(), incarnation
+        )
+        journal = Journal(self.plan.stop_s)
+        runner = Runner(built.node, self.agenda, functools.partial(self._act, site, journal))
+        self.lives[site] = _RunningNode(runner, journal, incarnation)
+        self._runners |= dict.fromkeys(site.ports.values(), runner)
+        self._subscribers.clear()
+        requests = RequestGenerator(self.plan, site, incarnation, journal)
+        requests.begin(now, runner, self.agenda, built.interests_shifted, lambda: built.node.counters)
+
+    def _advance(self, until: float, progress: Progress | None) -> None:
+        self.agenda.run_until(until)
+        for site, life in self.lives.items():
+            if life.journal.answers or life.journal.notes:
+                self.measurements.add(site.name, *life.journal.take())
+        if progress:
+            progress(until, self.measurements.served)
+
+    def _collect(self, site: NodePlan) -> None:
+        life = self.lives[site]
+        self.measurements.add(site.name, *life.journal.take())
+        if life.journal.window:
+            self.measurements.set_totals(site.name, life.incarnation, life.journal.window.totals())
+
+    def _change_links(self, now: float, change: LinkEvent) -> None:
+        for port in change.ports:
+            self.medium.set_link(port, change.applied_to(port, self.medium.impairments[port].link))
+
+    def _act(self, site: NodePlan, journal: Journal, now: float, action: Action) -> None:
+        if type(action) is Send:
+            sent = self._hellos.get(site)
+            if sent is None or sent[0] is not action:  # a client says the same hello again and again
+                datagram = encode(action.packet)
+                sent = action, site.ports[action.interface], decode(datagram), len(datagram) + HEADER_BYTES
+                if type(action.packet) is Hello:
+                    self._hellos[site] = sent
+            self.medium.offer(now, sent[1], sent[2], sent[3])
+        elif type(action) is Publish:
+            self.agenda.at(now, self._publish, action)
+        else:
+            journal.record(now, action)
+
+    def _publish(self, now: float, message: Publish) -> None:
+        if message.topic not in self._subscribers:
+            self._subscribers[message.topic] = [
+                site.ports[UPLINK_INTERFACE]
+                for site, life in self.lives.items()
+                if any(topic_matches_sub(topic, message.topic) for topic in life.runner.node.topics)
+            ]
+        size_bytes = _MQTT_HEADER_BYTES + len(message.topic) + len(message.payload)
+        self.medium.carry(now, message, size_bytes, self._subscribers[message.topic])
+
+    def _deliver(self, now: float, frame: Packet | Publish, ports: Sequence[Port], corrupt: bool) -> None:
+        if corrupt:  # the receiver's checksum catches it
+            return
+        runners = self._runners
+        if isinstance(frame, Publish):
+            for port in ports:
+                if runner := runners.get(port):
+                    runner.node.receive(now, frame.topic, frame.payload)
+                    runner.settle(now)
+        elif ports:
+            interface, for_all = ports[0].interface, type(frame) is not Block
+            for port in ports:
+                if (runner := runners.get(port)) and (for_all or runner.node.tuned):
+                    node = runner.node
+                    node.hear(now, interface, frame)
+                    if node.outbox or node.wake_at < runner.armed_at:
+                        runner.settle(now)

@@ -1,0 +1,133 @@
+"""Open-loop requests. They depend on the seed, the cell and the client, and on nothing that happens."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skyhop.arrays import Floats, Ints
+from skyhop.mesh import hrw
+from skyhop.testbed.inputs.workload import Workload
+from skyhop.testbed.scenario.demand import Interests, Requests, Zipf
+from skyhop.testbed.scenario.plan.items import Items
+from skyhop.testbed.scenario.plan.recordings import load_workload
+from skyhop.testbed.scenario.section import KeyProblem
+
+_BATCH = 256
+
+
+class PlannedRequests(NamedTuple):
+    """Requests in time order. A deadline is inf where there is none."""
+
+    times_s: Floats
+    items: Ints
+    deadlines_s: Floats
+
+
+def zipf_popularity(zipf: Zipf, total: int, seed: int) -> Floats:
+    """The two-stage paper's z1(first, length, N), which wraps round the catalogue."""
+    length = zipf.length or total
+    for key, value in (("first", zipf.first), ("length", length)):
+        if value > total:
+            raise KeyProblem(f"zipf.{key}", f"is more than the catalogue's {total} items")
+    weights = np.zeros(total)
+    weights[(zipf.first - 1 + np.arange(length)) % total] = np.arange(1.0, length + 1) ** -zipf.alpha
+    return np.random.default_rng([seed, total]).permutation(weights) if zipf.shuffle else weights
+
+
+def popularity_of(interests: Interests, items: Items, seed: int) -> Floats:
+    total = len(items.names)
+    weights = np.ones(total)
+    replay = interests.replay if isinstance(interests, Requests) else None
+    if interests.zipf:
+        weights = zipf_popularity(interests.zipf, total, seed)
+    elif interests.weights:
+        if len(interests.weights) != total:
+            raise KeyProblem("weights", f"lists {len(interests.weights)} weights for {total} items")
+        weights = np.array(interests.weights)
+    elif file := interests.counts or replay:
+        workload, weights = load_workload(file), np.zeros(total)
+        weights[_numbers(workload, items, "replay" if replay else "counts")] = workload.counts
+    if not weights.any():
+        raise KeyProblem("counts", "no item is ever requested; give one a count above 0")
+    return weights / float(weights.sum())
+
+
+def _numbers(workload: Workload, items: Items, key: str) -> Ints:
+    """A log's `/a/b` is also the directory's `a/b`."""
+    numbers = [items.numbers.get(name, items.numbers.get(name.lstrip("/"))) for name in workload.names]
+    if None in numbers:
+        name = workload.names[numbers.index(None)]
+        raise KeyProblem(key, f"{name[:60]!r} is not in the catalogue; give this file as catalogue.workload")
+    return np.array(numbers)
+
+
+@dataclass
+class Demand:
+    """One cell's requests. `phases` are its popularity, each from a time on."""
+
+    seed: list[int]
+    clients: int
+    rate: float
+    phases: list[tuple[float, Floats]]
+    deadlines_s: list[float]
+    recorded: tuple[Floats, Ints, Ints] | None = None  # times, items and clients
+
+    def batches(self, client: int, stop_s: float) -> Iterator[PlannedRequests]:
+        """What one client asks for before `stop_s`, a little at a time."""
+        random = np.random.default_rng([*self.seed, client])
+        deadlines = np.array(self.deadlines_s or [np.inf])
+        deadline_random = np.random.default_rng([*self.seed, client, 1])
+        for times, items in self._recorded(client) if self.recorded else self._poisson(random):
+            kept = times.searchsorted(stop_s)
+            yield PlannedRequests(
+                times[:kept], items[:kept], deadline_random.choice(deadlines, len(times))[:kept]
+            )
+            if kept < len(times):
+                return
+
+    def all(self, client: int, stop_s: float) -> PlannedRequests:
+        nothing = PlannedRequests(np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+        return PlannedRequests._make(
+            map(np.concatenate, zip(nothing, *self.batches(client, stop_s), strict=True))
+        )
+
+    def __post_init__(self) -> None:
+        self._cumulative: dict[int, Floats] = {}
+
+    def _poisson(self, random: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
+        now = 0.0
+        while self.rate:
+            times = now + random.exponential(self.clients / self.rate, _BATCH).cumsum()
+            draws, items, now = random.random(_BATCH), np.zeros(_BATCH, np.int64), times[-1]
+            for phase, (start_s, popularity) in enumerate(self.phases):
+                if phase not in self._cumulative:
+                    self._cumulative[phase] = popularity.cumsum()
+                first, cumulative = times.searchsorted(start_s), self._cumulative[phase]
+                items[first:] = cumulative.searchsorted(draws[first:] * cumulative[-1], side="right")
+            yield times, items
+
+    def _recorded(self, client: int) -> Iterator[tuple[Floats, Ints]]:
+        assert self.recorded
+        times, items, clients = self.recorded
+        mine = np.flatnonzero(clients == client)
+        for first in range(0, len(mine), _BATCH):
+            yield times[mine[first : first + _BATCH]], items[mine[first : first + _BATCH]]
+
+
+def plan_demand(requests: Requests | None, cell: str, clients: int, items: Items, seed: int) -> Demand:
+    popularity = popularity_of(requests or Interests(), items, seed)
+    demand = Demand([seed, hrw.key(cell)], clients, 0.0, [(0.0, popularity)], [])
+    if requests:
+        demand.rate = requests.rate or 0.0
+        demand.deadlines_s = [requests.deadline] if requests.deadline else requests.deadlines or []
+    if requests and requests.replay:
+        workload = load_workload(requests.replay)
+        if workload.times_s is None or workload.items is None:
+            raise KeyProblem("replay", "this file has no times; give it as 'counts', with a 'rate'")
+        times = workload.times_s / requests.replay.speed
+        askers = np.arange(len(times)) if workload.clients is None else workload.clients
+        demand.recorded = times, _numbers(workload, items, "replay")[workload.items], askers % clients
+        demand.rate = len(times) / max(float(times[-1]), 1.0)
+    return demand

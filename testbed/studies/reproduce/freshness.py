@@ -1,0 +1,144 @@
+"""Freshness-driven caching (Abolhassani, Tadrous, Eryilmaz): plans at full size, and small measured runs."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skyhop.client.uplink.freshness import PLANNERS, Problem, algorithm_1, algorithm_2, most_popular
+from skyhop.client.uplink.settings import UplinkSettings
+from skyhop.protocol.cache import Capacity
+from skyhop.testbed.models.freshness import checking_cost, overhearing_cost, paper_problem
+from skyhop.testbed.studies.reproduce.check import PaperCheck
+from skyhop.testbed.views.figure import Figure
+from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
+
+PAPER = "freshness"
+SMALL_CASE = UplinkSettings(
+    policy="check",
+    names=("a", "b", "c", "d"),
+    sizes=np.full(4, 8),
+    popularity=np.array([0.4, 0.3, 0.2, 0.1]),
+    updates_per_s=np.array([2, 0.5, 1, 4]),
+    requests_per_s=5,
+    capacity=Capacity(3),
+    seed=1,
+)
+_check = partial(PaperCheck, PAPER)
+
+# z and lambda: the cost of the baseline; cost and items of Algorithm 1 and of the best common rate;
+# the saving on Algorithm 1, in percent, of each of _IMPROVEMENTS.
+_IMPROVEMENTS = ("per-item", "periodic", "per-item-periodic")
+_PLANS = {
+    (1.2, 1): (1.1411, (0.7548, 49), (0.6919, 20), (44.0, 15.7, 51.0)),
+    (0, 0.1): (0.9687, (0.5713, 31), (0.5713, 31), (6.8, 7.9, 15.7)),
+    (0, 1): (2.6291, (1.0, 0), (0.7769, 6), (24.0, 28.0, 30.4)),
+    (0.6, 1): (1.7123, (0.7386, 10), (0.7386, 10), (12.3, 7.9, 25.1)),
+    (1.2, 0.1): (0.4868, (0.4445, 145), (0.4445, 144), (38.5, 10.2, 41.2)),
+    (1.2, 10): (3.5026, (0.9903, 8), (0.9760, 1), (9.1, 8.2, 28.5)),
+    (2, 1): (0.9753, (0.6442, 133), (0.6320, 34), (49.9, 12.0, 53.9)),
+}
+# z: the lambda / beta at which Algorithm 1 saves the published 50% and 90%.
+_THRESHOLDS = {
+    1.2: (2.49, 70.4),
+    0: (0.185, 16.3),
+    0.3: (0.36, 26.9),
+    0.6: (0.624, 37.1),
+    1.0: (1.82, 54.5),
+    2: (2.72, 147),
+}
+
+
+def parts(quick: bool = False) -> list[Callable[[], Iterator[PaperCheck]]]:
+    """`quick` keeps to the first row of each table, and to short runs."""
+    rows = 1 if quick else None
+    return [
+        *(partial(_plan_checks, z, updates) for z, updates in list(_PLANS)[:rows]),
+        *(partial(_threshold_checks, z) for z in list(_THRESHOLDS)[:rows]),
+        _many_user_checks,
+        partial(_small_checks, quick),
+    ]
+
+
+def checks(quick: bool = False) -> Iterator[PaperCheck]:
+    for part in parts(quick):
+        yield from part()
+
+
+def _threshold_checks(z: float) -> Iterator[PaperCheck]:
+    problem = paper_problem(z, 1)
+    for percent, reference in zip((50, 90), _THRESHOLDS[z], strict=True):
+        ours = _threshold(problem, percent)
+        yield _check(f"z {z}: lambda/beta that saves {percent}%", None, reference, ours, 0.02 * reference)
+
+
+def _many_user_checks() -> Iterator[PaperCheck]:
+    problem = paper_problem(1.2, 1, slots=1)
+    for users, reference, saving in ((10, 0.8421, 11.7), (50, 0.8247, 16.5), (500, 0.8150, 18.4)):
+        ours = overhearing_cost(problem, algorithm_2(problem, users), users)
+        yield _check(f"Algorithm 2, {users} users: cost per user", None, reference, ours / users, 0.0005)
+        one_each = (np.arange(len(problem.sizes)) < users).astype(np.int64)
+        ours = 100 * (1 - ours / overhearing_cost(problem, one_each, users))
+        yield _check(f"Algorithm 2, {users} users: saving on the most popular, %", None, saving, ours, 0.1)
+
+
+def _plan_checks(z: float, updates: float) -> Iterator[PaperCheck]:
+    problem, where = paper_problem(z, updates), f"z {z}, lambda {updates}"
+    baseline, first, best, savings = _PLANS[z, updates]
+    plans = {name: planner(problem) for name, planner in PLANNERS.items()}
+    yield _check(f"{where}: most popular", None, baseline, plans["popular"].cost, 0.0005)
+    for name, title, (cost, items) in (("check", "Algorithm 1", first), ("common-rate", "common rate", best)):
+        yield _check(f"{where}: {title}", None, cost, plans[name].cost, 0.0005)
+        yield _check(f"{where}: {title}, items", None, items, len(plans[name].items), 0)
+    for name, saving in zip(_IMPROVEMENTS, savings, strict=True):
+        ours = 100 * (1 - plans[name].cost / plans["check"].cost)
+        yield _check(f"{where}: {name} saves on Algorithm 1, %", None, saving, ours, 0.1)
+
+
+def _saving(problem: Problem, scale: float) -> float:
+    """Of Algorithm 1 on the baseline, in percent, when updates come `scale` times as often."""
+    problem = replace(problem, updates_per_s=problem.updates_per_s * scale)
+    return 100 * (1 - algorithm_1(problem).cost / most_popular(problem).cost)
+
+
+def _threshold(problem: Problem, percent: float) -> float:
+    low, high = 0.01, 1000.0
+    while high > 1.004 * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if _saving(problem, middle) < percent else (low, middle)
+    return math.sqrt(low * high)
+
+
+def _small_checks(quick: bool) -> Iterator[PaperCheck]:
+    problem, three = SMALL_CASE.problem, np.arange(3)
+    many = replace(SMALL_CASE, policy="overhear", users=3, capacity=Capacity(1))
+    plan = algorithm_1(problem)
+    for what, reference, ours in (
+        ("cost (1) at mu 0.7", 0.932552, checking_cost(problem, three, 0.7)),
+        ("the same, periodic", 0.862615, checking_cost(replace(problem, periodic=True), three, 0.7)),
+        ("Algorithm 1", 0.931555, plan.cost),
+        ("Algorithm 1's rate", 0.75702, float(plan.checks_per_s[0])),
+        ("Algorithm 2", 9.60625, overhearing_cost(problem, algorithm_2(many.problem, 3), 3)),
+    ):
+        yield _check(f"Small case: {what}", None, reference, ours, 1e-5)
+    # A full run has a standard deviation of about 0.7% for one user, and 0.5% for three.
+    share = 0.06 if quick else 0.02
+    for title, settings, reference, duration_s in (
+        ("Algorithm 1", SMALL_CASE, 0.931555, 20_000),
+        ("Algorithm 2", many, 9.60625, 4_000),
+    ):
+        run = UplinkRun(settings)
+        run.demand(20 + duration_s / (10 if quick else 1))
+        ours = run.cost(20)["per_second"]
+        yield _check(f"Small case: {title}, measured", None, reference, ours, share * reference)
+
+
+def curves(quick: bool = False) -> Iterator[Figure]:
+    exponents = np.linspace(-2, 2, 5 if quick else 13).tolist()
+    problems = {f"z = {z}": paper_problem(z, 1) for z in (0, 1.2, 2)}
+    lines = {name: [_saving(problem, 10**x) for x in exponents] for name, problem in problems.items()}
+    yield Figure(
+        PAPER, "Algorithm 1 against the most popular", "log10(lambda / beta)", "Saving, %", exponents, lines
+    )
