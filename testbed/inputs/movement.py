@@ -3,14 +3,14 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from pathlib import Path
+from typing import cast
 
-from skyhop.errors import InputError
-from skyhop.testbed.inputs.skipped import BadLine, Skipped
-from skyhop.testbed.inputs.text import MIB, read_lines, shown
+from skyhop.testbed.inputs.registry import Reader, Reading, Source, read_file
+from skyhop.testbed.inputs.skipped import BadLine
+from skyhop.testbed.inputs.text import MIB, shown
 from skyhop.testbed.medium.leg import Leg
 
 LIMIT_BYTES = 256 * MIB
@@ -24,26 +24,22 @@ _NS2_QUOTES = str.maketrans(dict.fromkeys('"\u201c\u201d\u201e{}\\', " "))
 _SWITCHES = {"switch on": "on", "switch off": "off", "on": "on", "off": "off"}
 
 _Command = tuple[float, str, list[float]]  # time, verb, values
-_Lines = Iterable[tuple[int, str]]
 
 
-@dataclass(frozen=True, slots=True)
-class Movement:
+@dataclass(frozen=True, eq=False)
+class Movement(Reading):
     legs: list[list[Leg]]  # by node
     ids: list[int]  # each node's number in the file, ascending
-    format: str
-    facts: dict[str, object]
-    skipped: Skipped
 
 
 def read_movement(path: str | Path, encoding: str | None = None) -> Movement:
-    lines = (entry for entry in read_lines(path, encoding, LIMIT_BYTES) if entry[1].strip())
-    head = list(islice((e for e in lines if e[1].strip().upper() == "#3D" or e[1].lstrip()[0] != "#"), 100))
-    read = _read_ns2 if any("$" in text for _, text in head) else _read_bonnmotion
-    movement = read(str(path), chain(head, lines))
-    if not movement.legs:
-        raise InputError(f"{path}: no node found; give an ns-2 (setdest) or BonnMotion (t x y ...) file")
-    return movement
+    return cast(Movement, read_file(path, "movement", {"encoding": encoding})[1])
+
+
+def _movement(source: Source, format: str, legs: dict[int, list[Leg]], facts: dict[str, object]) -> Movement:
+    if not legs:
+        raise source.error("no node found; give an ns-2 (setdest) or BonnMotion (t x y ...) file")
+    return Movement(format, {"nodes": len(legs), **facts}, source.skipped, list(legs.values()), list(legs))
 
 
 def _number(text: str) -> float:
@@ -63,11 +59,15 @@ def _extend(legs: list[Leg], leg: Leg) -> None:
     legs.append(leg)
 
 
-def _read_ns2(origin: str, lines: _Lines) -> Movement:
+def _is_ns2(source: Source) -> bool:
+    return any(NS2_NODE.search(t) or t.startswith("$god_") or (source.kind and "$" in t) for t in source.head)
+
+
+@Reader("movement", "ns2", "a movement file", _is_ns2)
+def _read_ns2(source: Source) -> Movement:
     commands: defaultdict[int, list[_Command]] = defaultdict(list)
-    skipped = Skipped()
     god_lines = 0
-    for number, text in lines:
+    for number, text in source.lines(LIMIT_BYTES):
         code = text.partition("#")[0]
         for statement in code.lower().translate(_NS2_QUOTES).split(";"):
             try:
@@ -76,11 +76,11 @@ def _read_ns2(origin: str, lines: _Lines) -> Movement:
                 elif parsed := _ns2_command(" ".join(statement.split())):
                     commands[parsed[0]].append(parsed[1])
                 elif statement.strip(" \t,"):
-                    skipped.add(number, f"not a movement command: {shown(code.strip())}")
+                    source.skipped.add(number, f"not a movement command: {shown(code.strip())}")
                 if len(commands) > LIMIT_NODES:
                     raise BadLine(f"over the limit of {LIMIT_NODES:,} nodes")
             except BadLine as bad:
-                raise InputError(f"{origin}, line {number}: {bad}; correct or remove the line") from None
+                raise source.error(f"{bad}; correct or remove the line", number) from None
     ids = sorted(commands)
     verbs = [verb for node in ids for _, verb, _ in commands[node]]
     moves_s = [time_s for node in ids for time_s, verb, _ in commands[node] if verb == "setdest"]
@@ -92,7 +92,7 @@ def _read_ns2(origin: str, lines: _Lines) -> Movement:
         "switches_off": verbs.count("off"),
         "god_lines": god_lines,
     }
-    return Movement([_ns2_legs(origin, node, commands[node]) for node in ids], ids, "ns2", facts, skipped)
+    return _movement(source, "ns2", {node: _ns2_legs(source, node, commands[node]) for node in ids}, facts)
 
 
 def _ns2_command(statement: str) -> tuple[int, _Command] | None:
@@ -118,15 +118,13 @@ def _ns2_command(statement: str) -> tuple[int, _Command] | None:
     return int(found[2]), (time_s, verb, values)
 
 
-def _ns2_legs(origin: str, node: int, commands: list[_Command]) -> list[Leg]:
+def _ns2_legs(source: Source, node: int, commands: list[_Command]) -> list[Leg]:
     """Move straight at the target and stop there. A later command takes over from where the node is."""
     commands = sorted(commands, key=lambda command: command[0])
     start = {verb: values[0] for _, verb, values in reversed(commands) if verb in ("x_", "y_")}
     if len(start) < 2:
         axis = "Y_" if "x_" in start else "X_"
-        raise InputError(
-            f"{origin}: node {node} has no starting point; add `$node_({node}) set {axis} METRES`"
-        )
+        raise source.error(f"node {node} has no starting point; add `$node_({node}) set {axis} METRES`")
     # A node that is first switched on was off until then.
     on_air = next((verb == "off" for _, verb, _ in commands if verb in ("on", "off")), True)
     legs = [Leg(0.0, start["x_"], start["y_"], on_air=on_air)]
@@ -176,11 +174,29 @@ def waypoint_fault(values: list[float], stride: int) -> str | None:
     return None
 
 
-def _read_bonnmotion(origin: str, lines: _Lines) -> Movement:
+def _is_bonnmotion(source: Source) -> bool:
+    """Lines of waypoints that all start at one time, which a request trace's rows do not."""
+    head, nodes = source.head, []
+    for text in head:
+        try:
+            nodes.append(bonnmotion_values(text))
+        except BadLine:
+            if not nodes and any(text.count(mark) > 1 and mark in head[-1] for mark in ",;\t"):  # a header
+                return False
+    nodes = [values for values in nodes if values]
+    if 2 * len(nodes) < len(head) or not nodes or min(map(len, nodes)) < 3:
+        return False
+    starts, widths = {values[0] for values in nodes}, {len(values) for values in nodes}
+    if max(widths) < 6:  # nodes that stand still
+        return starts == {0} and all("." in text for text in head[-len(nodes) :])
+    return starts == {0} or (len(widths) > 1 and not any(waypoint_fault(v, 3) for v in nodes))
+
+
+@Reader("movement", "bonnmotion", "a movement file", _is_bonnmotion, rank=2)
+def _read_bonnmotion(source: Source) -> Movement:
     nodes: dict[int, list[float]] = {}
-    skipped = Skipped()
     strides = [3, 4]
-    for number, text in lines:
+    for number, text in source.lines(LIMIT_BYTES):
         if text.strip().upper() == "#3D":
             strides = [4]
         try:
@@ -191,13 +207,13 @@ def _read_bonnmotion(origin: str, lines: _Lines) -> Movement:
         except BadLine as bad:
             # A line's place is its node's number, so only a title can be left out.
             if nodes or re.match(r"\W*[0-9][0-9.,]*\s+[-0-9]", text):
-                raise InputError(f"{origin}, line {number}: {bad}; correct or remove the line") from None
-            skipped.add(number, "above the first node")
+                raise source.error(f"{bad}; correct or remove the line", number) from None
+            source.skipped.add(number, "above the first node")
     stride = next((n for n in strides if not any(waypoint_fault(v, n) for v in nodes.values())), strides[0])
     paths: list[list[Leg]] = []
     for number, values in nodes.items():
         if fault := waypoint_fault(values, stride):
-            raise InputError(f"{origin}, line {number}: {fault}; correct or remove the line")
+            raise source.error(f"{fault}; correct or remove the line", number)
         points = [Leg(values[i], values[i + 1], values[i + 2]) for i in range(0, len(values), stride)]
         paths.append([points[0]._replace(start_s=0.0)])
         for here, there in pairwise(points):
@@ -207,4 +223,4 @@ def _read_bonnmotion(origin: str, lines: _Lines) -> Movement:
         "first_s": min((values[0] for values in nodes.values()), default=0.0),
         "last_s": max((values[-stride] for values in nodes.values()), default=0.0),
     }
-    return Movement(paths, list(range(len(paths))), "bonnmotion", facts, skipped)
+    return _movement(source, "bonnmotion", dict(enumerate(paths)), facts)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from skyhop.arrays import Floats
-from skyhop.errors import InputError
+from skyhop.testbed.inputs.registry import Source
 from skyhop.testbed.inputs.skipped import BadLine
 from skyhop.testbed.inputs.text import shown
 
@@ -44,12 +44,10 @@ def is_number(text: str, units: Mapping[str, float] | None = None) -> bool:
 class Notation:
     """What is known of one file's decimal mark."""
 
-    def __init__(self, origin: str, decimal: str | None = None, separator: str | None = None) -> None:
-        if decimal not in (None, ".", ","):
-            raise InputError(f"{origin}: `decimal` is {shown(str(decimal))}; it must be '.' or ','")
-        self.origin = origin
-        self.given = decimal
-        self.separator = separator
+    def __init__(self, source: Source, separator: str | None = None) -> None:
+        self.source, self.separator, self.given = source, separator, source.options.get("decimal")
+        if self.given not in (None, ".", ","):
+            raise source.error(f"`decimal` is {shown(str(self.given))}; it must be '.' or ','")
         self.seen: set[str] = set()
 
 
@@ -119,7 +117,7 @@ class Numbers:
     def _is_decimal(self, mark: str, values: Floats) -> bool:
         notation = self._notation
         if notation.given:
-            return mark == notation.given
+            return bool(mark == notation.given)
         if len(self._decimal_marks) == 1:
             return mark in self._decimal_marks
         if self._whole and ((values % 1).any() or mark == notation.separator):
@@ -129,7 +127,5 @@ class Numbers:
         if mark == "." and notation.separator != ";" and not notation.seen and not self._whole:
             return True
         line, text = self._first_unsure[mark]
-        raise InputError(
-            f"{notation.origin}, line {line}: in the {self._what} {shown(text)}, '{mark}' may be a decimal "
-            "mark or a thousands separator; set the `decimal` option to '.' or ','"
-        )
+        doubt = f"in the {self._what} {shown(text)}, '{mark}' may be a decimal mark or a thousands separator"
+        raise notation.source.error(f"{doubt}; set the `decimal` option to '.' or ','", line)

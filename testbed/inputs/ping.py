@@ -1,13 +1,11 @@
 """The output of ping: iputils, BSD and macOS, BusyBox, and Windows in English."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
-from skyhop.arrays import Floats
-from skyhop.errors import InputError
-from skyhop.testbed.inputs.skipped import Skipped
+from skyhop.testbed.inputs.registry import Reader, Source
+from skyhop.testbed.inputs.samples import LIMIT_BYTES, RecordedTrace, sampled
 from skyhop.testbed.inputs.text import shown
 
 LIMIT_PROBES = 5_000_000
@@ -25,15 +23,19 @@ _WINDOWS_PROBE = re.compile(
 _CHATTER = re.compile(r"statistics|min/avg|packets: sent|round trip times|minimum =|^\^c$|^control-c$|^#")
 
 
-def read_ping(origin: str, lines: Iterable[tuple[int, str]], skipped: Skipped) -> tuple[Floats, float]:
-    """Each probe's round trip in seconds (NaN if it had no reply), and the seconds between probes."""
+def _is_ping(source: Source) -> bool:
+    return any(PING_LINE.search(text[:400]) for text in source.head)
+
+
+@Reader("trace", "ping", "ping output", _is_ping, "step_s round_trip decimal")
+def _read_ping(source: Source) -> RecordedTrace:
     replies: dict[int, float] = {}
     sent_s: dict[int, float] = {}
     probes = 0
     run_start: int | None = None
     zero: int | None = None  # the sequence number that probe 0 would have had
-    summary_step_s = None
-    for number, original in lines:
+    step_s = 1.0
+    for number, original in source.lines(LIMIT_BYTES):
         text = " ".join(original[:400].lower().split())
         if sequence := _SEQUENCE.search(text):
             zero = int(sequence[1]) - probes if zero is None else zero
@@ -49,9 +51,9 @@ def read_ping(origin: str, lines: Iterable[tuple[int, str]], skipped: Skipped) -
                 if run_start is not None:  # without its first line, the output may be only the end of a run
                     probes = max(probes, run_start + int(sent[1]))
                 if sent[2] and int(sent[1]) > 1 and int(sent[2]):
-                    summary_step_s = int(sent[2]) / 1000 / (int(sent[1]) - 1)
+                    step_s = int(sent[2]) / 1000 / (int(sent[1]) - 1)
             elif text and not _CHATTER.search(text):
-                skipped.add(number, f"not a line of ping's: {shown(original)}")
+                source.skipped.add(number, f"not a line of ping's: {shown(original)}")
             probe = -1
         if probe >= 0:
             probes = max(probes, probe + 1)
@@ -60,14 +62,14 @@ def read_ping(origin: str, lines: Iterable[tuple[int, str]], skipped: Skipped) -
                 if stamp := _STAMP.match(text):
                     sent_s[probe] = float(stamp[1].replace(",", ".")) - replies[probe]
         if probes > LIMIT_PROBES:
-            raise InputError(
-                f"{origin}, line {number}: over the limit of {LIMIT_PROBES:,} probes; use a part"
-            )
+            raise source.error(f"over the limit of {LIMIT_PROBES:,} probes; use a part", number)
     if not replies:
-        raise InputError(f"{origin}: no reply with `time=... ms`; record it again with LC_ALL=C ping")
+        raise source.error("no reply with `time=... ms`; record it again with LC_ALL=C ping")
     round_trips_s = np.full(probes, np.nan)
     round_trips_s[list(replies)] = list(replies.values())
     first, last = min(sent_s, default=0), max(sent_s, default=0)
     if first < last and sent_s[first] < sent_s[last]:
-        return round_trips_s, (sent_s[last] - sent_s[first]) / (last - first)
-    return round_trips_s, summary_step_s or 1.0
+        step_s = (sent_s[last] - sent_s[first]) / (last - first)
+    series = {"delay": round_trips_s, "loss": np.isnan(round_trips_s).astype(float)}
+    options = source.options
+    return sampled(source, "ping", options.get("step_s", step_s), series, options.get("round_trip", True))

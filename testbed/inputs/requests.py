@@ -10,7 +10,8 @@ import numpy as np
 from skyhop.arrays import Floats, Ints
 from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import NO_VALUE, Numbers
-from skyhop.testbed.inputs.skipped import BadLine, Skipped
+from skyhop.testbed.inputs.registry import Reading, Source
+from skyhop.testbed.inputs.skipped import BadLine
 from skyhop.testbed.inputs.times import Times
 
 LIMIT_REQUESTS = 50_000_000
@@ -18,8 +19,8 @@ LIMIT_ITEMS = 10_000_000
 LIMIT_VALUE = 1e15  # of a size or a count
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Workload:
+@dataclass(frozen=True, eq=False)
+class Workload(Reading):
     """Items and clients are numbered from 0 in the order in which the file first names them."""
 
     names: list[str]
@@ -28,9 +29,6 @@ class Workload:
     times_s: Floats | None  # this and the next two are by request, in time order from 0
     items: Ints | None
     clients: Ints | None
-    format: str
-    facts: dict[str, object]
-    skipped: Skipped
 
 
 def _composed(name: str) -> str:
@@ -42,47 +40,37 @@ class WorkloadBuilder:
     """Collects rows compactly. A column that the file lacks is None."""
 
     def __init__(
-        self,
-        origin: str,
-        skipped: Skipped,
-        times: Times | None,
-        sizes: Numbers | None,
-        counts: Numbers | None,
+        self, source: Source, times: Times | None, sizes: Numbers | None, counts: Numbers | None
     ) -> None:
-        self._origin, self._skipped = origin, skipped
+        self._source = source
         self._times, self._sizes, self._counts = times, sizes, counts
         self._item_numbers: dict[str, int] = {}
         self._client_numbers: dict[str, int] = {}
         self._items, self._clients = array("i"), array("i")
         self._replies: Counter[tuple[str, str]] = Counter()
         self._refused = 0
-        self._first_refusal = ""
-        self.only_successful = False
+        self._first_refusal: tuple[int, str] | None = None
+        self.only_successful = source.options.get("only_successful")
 
     def refuse(self, line: int, reason: str) -> None:
-        self._skipped.add(line, reason)
+        self._source.skipped.add(line, reason)
         self._refused += 1
-        self._first_refusal = self._first_refusal or f"line {line}: {reason}"
+        self._first_refusal = self._first_refusal or (line, reason)
         if self._refused > len(self._items) + 10_000:
             self._check_refusals()
 
     def _check_refusals(self) -> None:
-        if self._refused > len(self._items) and (self._refused > 5 or not self._items):
-            raise InputError(
-                f"{self._origin}, {self._first_refusal}; most lines cannot be read, so check the "
-                "`format` and column options"
-            )
+        if (
+            self._first_refusal
+            and self._refused > len(self._items)
+            and (self._refused > 5 or not self._items)
+        ):
+            line, reason = self._first_refusal
+            advice = "most lines cannot be read, so check the `format` and column options"
+            raise self._source.error(f"{reason}; {advice}", line)
 
     def add(
-        self,
-        line: int,
-        time: str,
-        item: str,
-        size: str,
-        client: str | None,
-        count: str,
-        method: str,
-        status: str,
+        self, line: int, time: str, item: str, size: str, client: str, count: str, method: str, status: str
     ) -> None:
         status = status.removesuffix(".0")  # as a table of floats saves it
         if self.only_successful and not (method.upper() in ("GET", "") and status == "200"):
@@ -104,10 +92,7 @@ class WorkloadBuilder:
             self.refuse(line, str(bad))
             return
         self._items.append(self._item_numbers.setdefault(_composed(item), len(self._item_numbers)))
-        if client is not None:
-            self._clients.append(
-                self._client_numbers.setdefault(_composed(client), len(self._client_numbers))
-            )
+        self._clients.append(self._client_numbers.setdefault(_composed(client), len(self._client_numbers)))
         if method or status:
             self._replies[method, status] += 1
         if row >= LIMIT_REQUESTS or len(self._item_numbers) > LIMIT_ITEMS:
@@ -115,18 +100,14 @@ class WorkloadBuilder:
 
     def _too_many(self) -> InputError:
         limits = f"{LIMIT_REQUESTS:,} requests or {LIMIT_ITEMS:,} items"
-        return InputError(f"{self._origin}: over the limit of {limits}; use a part of the file")
+        return self._source.error(f"over the limit of {limits}; use a part of the file")
 
     def _whole(self, column: Numbers, what: str) -> Ints:
         values = column.finish()
         if values.max() > LIMIT_VALUE:
-            raise InputError(
-                f"{self._origin}: a {what} of {values.max():g} is too large; check the `{what}` column"
-            )
+            raise self._source.error(f"a {what} of {values.max():g} is too large; check the `{what}` column")
         if what == "count" and (odd := values[np.abs(values - np.rint(values)) > 1e-6]).size:
-            raise InputError(
-                f"{self._origin}: the count {odd[0]:g} is not whole; scale the column to whole numbers"
-            )
+            raise self._source.error(f"the count {odd[0]:g} is not whole; scale the column to whole numbers")
         return np.rint(values).astype(np.int64)
 
     def finish(self, format: str, facts: dict[str, object]) -> Workload:
@@ -135,14 +116,15 @@ class WorkloadBuilder:
             wanted = (
                 "successful GET; turn off `only_successful`" if self.only_successful else "request; add rows"
             )
-            raise InputError(f"{self._origin}: holds no {wanted}")
+            raise self._source.error(f"holds no {wanted}")
         names, items = list(self._item_numbers), np.array(self._items, np.int64)
         repeats = self._whole(self._counts, "count") if self._counts else None
         if repeats is not None and not 0 < repeats.sum(dtype=float) <= LIMIT_VALUE:
-            raise InputError(
-                f"{self._origin}: the counts add up to 0 or to too much; check the `count` column"
-            )
+            raise self._source.error("the counts add up to 0 or to too much; check the `count` column")
         counts = np.bincount(items, repeats).astype(np.int64)
+        top, once = int(counts.argmax()), int((counts == 1).sum())
+        totals = {"requests": int(counts.sum()), "items": len(names), "items_seen_once": once}
+        facts = {**totals, "top": {"item": names[top], "requests": int(counts[top])}, **facts}
         sizes = None
         if self._sizes:
             row_sizes, sizes = self._whole(self._sizes, "size"), np.zeros(len(names), np.int64)
@@ -160,7 +142,7 @@ class WorkloadBuilder:
             if any(tally):
                 facts[key] = dict(tally.most_common(20))
         if self._times is None:
-            return Workload(names, sizes, counts, None, None, None, format, facts, self._skipped)
+            return Workload(format, facts, self._source.skipped, names, sizes, counts, None, None, None)
         if counts.sum() > LIMIT_REQUESTS:
             raise self._too_many()
         times_s = self._times.finish()
@@ -172,4 +154,6 @@ class WorkloadBuilder:
         times_s -= times_s[0]
         facts["span_s"] = round(float(times_s[-1]), 6)
         clients = np.array(self._clients, np.int64)[order] if self._clients else None
-        return Workload(names, sizes, counts, times_s, items[order], clients, format, facts, self._skipped)
+        return Workload(
+            format, facts, self._source.skipped, names, sizes, counts, times_s, items[order], clients
+        )

@@ -6,32 +6,31 @@ import numpy as np
 
 from skyhop.arrays import Floats
 from skyhop.errors import InputError
-from skyhop.testbed.inputs.skipped import Skipped
+from skyhop.testbed.inputs.registry import Reading, Source
+from skyhop.testbed.inputs.text import MIB
 from skyhop.testbed.medium.trace import Trace
 
+LIMIT_BYTES = 512 * MIB
 LIMIT_SAMPLES = 5_000_000
 LIMITS = {"delay": 3600.0, "loss": 1.0, "rate": 1e12}
 _TITLE_LINES = 20
 
 
-@dataclass(frozen=True, slots=True)
-class RecordedTrace:
+@dataclass(frozen=True, eq=False)
+class RecordedTrace(Reading):
     trace: Trace
-    format: str
-    facts: dict[str, object]
-    skipped: Skipped
 
 
 class Margins:
     """Lets a title and a footer pass. A bad line among the samples would bend the trace, so it is refused."""
 
-    def __init__(self, origin: str, skipped: Skipped) -> None:
-        self._origin, self._skipped = origin, skipped
+    def __init__(self, source: Source) -> None:
+        self._source = source
         self._run: list[tuple[int, str]] = []
         self.samples = 0
 
     def bad(self, line: int, reason: str) -> None:
-        self._skipped.add(line, reason)
+        self._source.skipped.add(line, reason)
         self._run.append((line, reason))
         if len(self._run) > _TITLE_LINES:
             raise self._refusal()
@@ -47,38 +46,37 @@ class Margins:
         if self._run and len(self._run) > self.samples:
             raise self._refusal()
         if not self.samples:
-            raise InputError(f"{self._origin}: holds no sample; check the path and the `format` option")
+            raise self._source.error("holds no sample; check the path and the `format` option")
 
     def _refusal(self) -> InputError:
         line, reason = self._run[0]
-        return InputError(f"{self._origin}, line {line}: {reason}; correct or remove the line")
+        return self._source.error(f"{reason}; correct or remove the line", line)
 
 
-def check_length(origin: str, samples: int, limit: int = LIMIT_SAMPLES) -> None:
+def check_length(source: Source, samples: int, limit: int = LIMIT_SAMPLES) -> None:
     if samples > limit:
-        raise InputError(f"{origin}: over the limit of {limit:,} samples; use a part of the file")
+        raise source.error(f"over the limit of {limit:,} samples; use a part of the file")
 
 
 def sampled(
-    origin: str,
+    source: Source,
     format: str,
     clock: Floats | float,
     series: dict[str, Floats],
     halve: bool,
-    skipped: Skipped,
-    facts: dict[str, object],
+    **facts: object,
 ) -> RecordedTrace:
     """`clock` is each sample's time or the step between them. A NaN keeps the value before it."""
     samples = len(next(iter(series.values())))
-    check_length(origin, samples)
+    check_length(source, samples)
+    if not 1e-6 <= (step_s := source.options.get("step_s", 1)) <= 1e9:
+        raise source.error(f"a step of {step_s:g} s is out of range; give 1 us or more")
     if isinstance(clock, np.ndarray):
         order = np.argsort(clock, kind="stable")
         starts_s = np.round(clock[order] - clock.min(), 6)
         steps_s = np.diff(np.unique(starts_s))
         if samples > 1 and 2 * (len(steps_s) + 1) <= samples:
-            raise InputError(
-                f"{origin}: most rows share their time with another; write finer times, or set `step`"
-            )
+            raise source.error("most rows share their time with another; write finer times, or set `step`")
         step_s = float(np.median(steps_s)) if len(steps_s) else 1.0
     else:
         order, starts_s, step_s = np.arange(samples), np.arange(samples) * float(clock), clock
@@ -89,12 +87,10 @@ def sampled(
         values = values[order]
         there = ~np.isnan(values)
         if not there.any():
-            raise InputError(
-                f"{origin}: the {role} column is empty; set the `{role}` option to another, or to none"
-            )
+            raise source.error(f"the {role} column is empty; set the `{role}` option to another, or to none")
         if (top := values[there].max()) > LIMITS[role]:
-            raise InputError(
-                f"{origin}: a {role} of {top:g} is over the limit of {LIMITS[role]:g}; set `{role}_unit`"
+            raise source.error(
+                f"a {role} of {top:g} is over the limit of {LIMITS[role]:g}; set `{role}_unit`"
                 + (" to percent if it is one" if role == "loss" else "")
             )
         if role == "delay" and halve:
@@ -107,7 +103,7 @@ def sampled(
         latest = np.maximum.accumulate(np.where(there, np.arange(samples), there.argmax()))
         held[role] = tuple(values[latest].tolist())
     trace = Trace(period_s, tuple(starts_s.tolist()), held.get("delay"), held.get("loss"), held.get("rate"))
-    return RecordedTrace(trace, format, facts, skipped)
+    return RecordedTrace(format, facts, source.skipped, trace)
 
 
 def _spread(values: Floats) -> dict[str, float]:

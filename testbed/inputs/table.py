@@ -6,15 +6,12 @@ import unicodedata
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain, dropwhile, islice
-from pathlib import Path
 
-from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import SECONDS, Notation
-from skyhop.testbed.inputs.skipped import Skipped
-from skyhop.testbed.inputs.text import read_lines, shown
+from skyhop.testbed.inputs.registry import Source
+from skyhop.testbed.inputs.text import shown
 from skyhop.testbed.inputs.times import Times, is_time
 
-Column = str | int | None  # a name, a number from 1, "none" for no column, or None to go by the header
 Row = tuple[int, list[str]]
 
 LIMIT_COLUMNS = 1000
@@ -40,14 +37,12 @@ def stem(name: str, units: Mapping[str, float]) -> str:
     return " ".join(parts)
 
 
-def unit_scale(
-    origin: str, option: str, given: str | None, name: str, units: Mapping[str, float]
-) -> float | None:
+def unit_scale(source: Source, option: str, name: str, units: Mapping[str, float]) -> float | None:
     """The unit that an option gives, else the one that ends a column's name."""
-    if given is None:  # a capital B may mean bytes
+    if (given := source.options.get(option)) is None:  # a capital B may mean bytes
         return None if "Bps" in name else units.get("".join(words(name)[-1:]))
     if (unit := unicodedata.normalize("NFKC", given).strip().lower()) not in units:
-        raise InputError(f"{origin}: unknown `{option}` {shown(given)}; use one of {', '.join(units)}")
+        raise source.error(f"unknown `{option}` {shown(given)}; use one of {', '.join(units)}")
     return units[unit]
 
 
@@ -107,29 +102,26 @@ def _uncommented(cells: list[str]) -> list[str]:
 class Table:
     """`known` says whether a cell is the name of a column that the caller can use. Iterate only once."""
 
-    def __init__(
-        self, path: str | Path, encoding: str | None, known: Callable[[str], bool], decimal: str | None = None
-    ) -> None:
-        self.origin = str(path)
-        self.skipped = Skipped()
+    def __init__(self, source: Source, known: Callable[[str], bool]) -> None:
+        self.source = source
         self.used: dict[str, str | int] = {}  # the column behind each option
-        lines = dropwhile(lambda entry: not entry[1].strip(_SEPARATORS + '"'), read_lines(path, encoding))
+        lines = dropwhile(lambda entry: not entry[1].strip(_SEPARATORS + '"'), source.lines())
         head = list(islice(lines, _HEAD_LINES))
         if not head:
-            raise InputError(f"{path}: the file is empty; check the path")
+            raise source.error("the file is empty; check the path")
         separators = _SEPARATORS
         if hint := re.match(r'"?sep=([\t;,|])', head[0][1], re.IGNORECASE):  # Excel's
             separators, head = hint[1], head[1:]
         self._separator, header_line, self.header = self._layout(head, separators, known)
-        self.notation = Notation(self.origin, decimal, self._separator)
-        for number, text in head:
-            if number < header_line and text.strip(_SEPARATORS) and not text.startswith("#"):
-                self.skipped.add(number, "above the header")
+        self.notation = Notation(source, self._separator)
+        self._above = [
+            n for n, text in head if n < header_line and text.strip(_SEPARATORS) and text[0] != "#"
+        ]
         head = [entry for entry in head if entry[0] > header_line]
         self.sample = list(_rows(head, self._separator))
         self.width = len(self.header) or _usual_width(self.sample)
         if self.width > LIMIT_COLUMNS:
-            raise InputError(f"{path}: over the limit of {LIMIT_COLUMNS:,} columns; remove those not needed")
+            raise source.error(f"over the limit of {LIMIT_COLUMNS:,} columns; remove those not needed")
         self._lines = chain(head, lines)
 
     @staticmethod
@@ -171,13 +163,15 @@ class Table:
     def rows(self, bad: Callable[[int, str], None]) -> Iterator[Row]:
         """Data rows, padded to the table's width. `bad` is told of each row of the wrong shape."""
         width, header = self.width, self.header
+        for number in self._above:
+            self.source.skipped.add(number, "above the header")
         for number, cells in _rows(self._lines, self._separator):
             if not cells:
                 bad(number, "a quote is not closed, or a cell is too long")
             elif cells[0].startswith("#") and (len(cells) != width or cells[0][1:2] in ("", " ")):
                 continue  # a comment, where `#tag` in a full row is a name
             elif cells == header:
-                self.skipped.add(number, "repeats the header")
+                self.source.skipped.add(number, "repeats the header")
             elif len(cells) == width:
                 yield number, cells
             elif any(cells[width:]) or self._separator == " ":
@@ -185,9 +179,9 @@ class Table:
             else:
                 yield number, cells + [""] * (width - len(cells))
 
-    def column(self, option: str, given: Column, candidates: list[int]) -> int | None:
+    def column(self, option: str, candidates: list[int]) -> int | None:
         """The index of the column that the user gave, else of the one candidate."""
-        if given is not None:
+        if (given := self.source.options.get(option)) is not None:
             text = str(given).strip()
             candidates = [i for i, name in enumerate(self.header) if name == text]
             candidates = candidates or [i for i, name in enumerate(self.header) if words(name) == words(text)]
@@ -196,12 +190,10 @@ class Table:
             if not candidates and re.fullmatch(r"[0-9]{1,4}", text) and 1 <= int(text) <= self.width:
                 candidates = [int(text) - 1]
             if not candidates:
-                raise InputError(
-                    f"{self.origin}: `{option}` is {shown(text)}, which is no column; {self.choices()}"
-                )
+                raise self.source.error(f"`{option}` is {shown(text)}, which is no column; {self.choices()}")
         if len(candidates) > 1:
             names = " or ".join(f"{shown(self.header[i])} (column {i + 1})" for i in candidates[:4])
-            raise InputError(f"{self.origin}: the {option} may be {names}; choose with the `{option}` option")
+            raise self.source.error(f"the {option} may be {names}; choose with the `{option}` option")
         if not candidates:
             return None
         self.used[option] = self.name(candidates[0]) or candidates[0] + 1
@@ -220,15 +212,14 @@ class Table:
         names = ", ".join(map(shown, self.header[:12])) + (", ..." if self.width > 12 else "")
         return f"give a number from 1 to {self.width}" + (f" or one of {names}" if names else "")
 
-    def times(
-        self, given: Column, unit: str | None, date_order: str | None
-    ) -> tuple[Times, Callable[[list[str]], str]] | None:
+    def times(self) -> tuple[Times, Callable[[list[str]], str]] | None:
         """The time column, and how to take its text from a row. A separate `date` column is joined to it."""
-        at = self.column("time", given, self.named(TIME_NAMES + TIME_NAMES_TOO, SECONDS))
+        at = self.column("time", self.named(TIME_NAMES + TIME_NAMES_TOO, SECONDS))
         if at is None:
             return None
-        unit_s = unit_scale(self.origin, "time_unit", unit, self.name(at), SECONDS)
-        times = Times(self.notation, self.name(at).lower(), unit_s, date_order)
+        times = Times(
+            self.notation, self.name(at).lower(), unit_scale(self.source, "time_unit", self.name(at), SECONDS)
+        )
         days = [i for i in self.named(["date", "day"], {}) if i != at]
         if days and any(re.match(r"[0-9]{1,2}:", "".join(cells[at : at + 1])) for _, cells in self.sample):
             return times, lambda cells: f"{cells[days[0]]} {cells[at]}"

@@ -1,23 +1,21 @@
 """A column of times: numbers, dates in any common spelling, or times of day."""
 
+import contextlib
 import functools
 import re
 import unicodedata
 from array import array
-from datetime import date
+from datetime import UTC, datetime
 from math import isnan, nan
 
 import numpy as np
 
 from skyhop.arrays import Floats
-from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import SECONDS, Notation, Numbers, is_number
 from skyhop.testbed.inputs.skipped import BadLine
 from skyhop.testbed.inputs.text import shown
 
 DAY_S = 86400
-_MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _CLOCK = re.compile(
@@ -27,35 +25,23 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(
     r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])t?([0-2][0-9])([0-5][0-9])([0-5][0-9])(\D.*)?"
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-_DATE = re.compile(r"\W*([0-9]+|[a-z]+)\W+([0-9]+|[a-z]+)\W+([0-9]+)\W*")
+_DATE_FILLER = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(st|nd|rd|th)\b|\bat\b|[年月日]|\W"
+)
+_DAY_FIRST, _MONTH_FIRST = ("%d %m %Y", "%d %m %y"), ("%m %d %Y", "%m %d %y")
+_NAMED_MONTH = ("%Y %b %d", "%b %d %Y", "%b %d %y", "%d %b %Y", "%d %b %y")
 
 
 @functools.lru_cache(maxsize=1024)
-def _midnights_s(text: str, order: str | None) -> tuple[float, float]:
-    """A date read day first and month first. NaN marks a reading that is no date."""
-    found = _DATE.fullmatch(re.sub(r"(?<=[0-9])(st|nd|rd|th)\b|\bat\b|[年月日]", " ", _WEEKDAY.sub("", text)))
-    if found is None:
-        return nan, nan
-    a, b, c = found.groups()
-    if (a.isdigit() and len(a) == 4) or (order == "ymd" and len(c) < 3):
-        readings = [(a, b, c)] * 2
-    elif a in _MONTHS or (order == "mdy" and b not in _MONTHS):
-        readings = [(c, a, b)] * 2
-    elif b in _MONTHS or order == "dmy" or f"{a}.{b}." in text:  # nobody writes month.day.year
-        readings = [(c, b, a)] * 2
-    else:
-        readings = [(c, b, a), (c, a, b)]
-    return _midnight_s(*readings[0]), _midnight_s(*readings[1])
-
-
-def _midnight_s(year: str, month: str, day: str) -> float:
-    century = 0 if len(year) == 4 else 1900 if year >= "69" else 2000
-    try:
-        days = date(century + int(year), _MONTHS.get(month) or int(month), int(day)) - date(1970, 1, 1)
-    except (ValueError, OverflowError):
-        return nan
-    return days.days * DAY_S if len(year) in (2, 4) else nan
+def _midnight_s(text: str, order: str) -> float:
+    """NaN if the text is no date in that order. A lenient parser would swap day and month unasked."""
+    layouts = ("%y %m %d", "%y %b %d") if order == "ymd" else ()
+    text = " ".join(_DATE_FILLER.sub(" ", text).replace("sept ", "sep ").split())
+    for layout in (*layouts, "%Y %m %d", *(_MONTH_FIRST if order == "mdy" else _DAY_FIRST), *_NAMED_MONTH):
+        for spelling in {layout, layout.replace("%b", "%B")} if text.count(" ") == 2 else ():
+            with contextlib.suppress(ValueError):
+                return datetime.strptime(text, spelling).replace(tzinfo=UTC).timestamp()
+    return nan
 
 
 def _read(text: str, order: str | None) -> tuple[str, float, float] | None:
@@ -79,7 +65,9 @@ def _read(text: str, order: str | None) -> tuple[str, float, float] | None:
             clock_s -= int(sign + "1") * (int(zone_hour) * 3600 + int(zone_minute or 0) * 60)
         if not text:
             return "time of day", clock_s, clock_s
-    day_first_s, month_first_s = _midnights_s(text, order)
+    dotted = text.count(".") > 1  # nobody writes month.day.year
+    day_first_s = _midnight_s(text, order or "dmy")
+    month_first_s = _midnight_s(text, order or ("dmy" if dotted else "mdy"))
     if isnan(day_first_s) and isnan(month_first_s):
         return None
     return "date", day_first_s + clock_s, month_first_s + clock_s
@@ -92,15 +80,14 @@ def is_time(text: str) -> bool:
 class Times:
     """Collects a column. Its first value decides whether it holds numbers, dates or times of day."""
 
-    def __init__(self, notation: Notation, name: str, unit_s: float | None, date_order: str | None) -> None:
-        self._order = date_order and date_order.lower()
-        if self._order not in (None, "dmy", "mdy", "ymd"):
-            raise InputError(f"{notation.origin}: `date_order` must be dmy, mdy or ymd")
-        self._origin, self._name, self._unit_s = notation.origin, name, unit_s
+    def __init__(self, notation: Notation, name: str = "", unit_s: float | None = None) -> None:
+        self._source, self._name, self._unit_s = notation.source, name, unit_s
+        if (order := self._source.options.get("date_order", "").lower()) not in ("", "dmy", "mdy", "ymd"):
+            raise self._source.error("`date_order` must be dmy, mdy or ymd")
         self._numbers = Numbers(notation, "time", SECONDS, unit_s or 1)
         self._numbers.signed = True
         self._day_first_s, self._month_first_s = array("d"), array("d")
-        self._read = functools.lru_cache(maxsize=4096)(functools.partial(_read, order=self._order))
+        self._read = functools.lru_cache(maxsize=4096)(functools.partial(_read, order=order))
         self._first_unsure: tuple[int, str] | None = None
         self.kind: str | None = None
 
@@ -142,10 +129,8 @@ class Times:
             return possible[0]
         assert self._first_unsure is not None
         line, text = self._first_unsure
-        raise InputError(
-            f"{self._origin}, line {line}: the date {shown(text)} may have the day "
-            "or the month first; set the `date_order` option to dmy or mdy"
-        )
+        doubt = f"the date {shown(text)} may have the day or the month first"
+        raise self._source.error(f"{doubt}; set the `date_order` option to dmy or mdy", line)
 
     def _scaled(self, values: Floats) -> Floats:
         if self._unit_s is not None:
@@ -153,8 +138,8 @@ class Times:
         first, last = values.min(), values.max()
         like_days = last - first < 3660 and (values % 1).any()
         if 30_000 < first < last < 60_000 and ("date" in self._name or like_days):
-            raise InputError(
-                f"{self._origin}: times such as {first:g} may be a spreadsheet's days or seconds; set the "
+            raise self._source.error(
+                f"times such as {first:g} may be a spreadsheet's days or seconds; set the "
                 "`time_unit` option to days or s"
             )
         for per_second in (1e3, 1e6, 1e9):

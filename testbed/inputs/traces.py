@@ -1,26 +1,24 @@
-"""Link traces: Mahimahi files, a column of delays, a table with named columns, and ping output."""
+"""Link traces: Mahimahi files, a column of delays, and a table with named columns."""
 
 import re
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any, cast
 
 import numpy as np
 
 from skyhop.arrays import Floats
-from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import NO_VALUE, SECONDS, Notation, Numbers, is_number
-from skyhop.testbed.inputs.ping import PING_LINE, read_ping
-from skyhop.testbed.inputs.samples import Margins, RecordedTrace, check_length, sampled
-from skyhop.testbed.inputs.skipped import BadLine, Skipped
-from skyhop.testbed.inputs.table import TIME_NAMES, Column, Table, is_title, stem, unit_scale, words
-from skyhop.testbed.inputs.text import MIB, first_lines, read_lines, shown
+from skyhop.testbed.inputs.registry import Reader, Source, read_file
+from skyhop.testbed.inputs.samples import LIMIT_BYTES, Margins, RecordedTrace, check_length, sampled
+from skyhop.testbed.inputs.skipped import BadLine
+from skyhop.testbed.inputs.table import TIME_NAMES, Table, is_title, stem, unit_scale, words
 from skyhop.testbed.inputs.times import is_time
 from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, Trace
 
-LIMIT_BYTES = 512 * MIB
 LIMIT_OPPORTUNITIES = 50_000_000
 DELAY_STEP_S = 0.01
-FORMATS = ("mahimahi", "delays", "csv", "ping")
+_COLUMN_OPTIONS = "step_s delay_unit round_trip decimal"
+_TABLE_OPTIONS = f"{_COLUMN_OPTIONS} time time_unit date_order delay loss loss_unit rate rate_unit"
 
 _BITS = {p + u: n for p, n in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items() for u in ("bit", "bit/s", "bps")}
 _UNITS: dict[str, dict[str, float]] = {
@@ -35,63 +33,20 @@ _WORDS = {
 }
 
 
-class TraceOptions(TypedDict, total=False):
-    format: str | None
-    step_s: float | None  # between samples that carry no time
-    time: Column
-    delay: Column
-    loss: Column
-    rate: Column
-    time_unit: str | None
-    delay_unit: str | None
-    loss_unit: str | None
-    rate_unit: str | None
-    round_trip: bool | None  # halve the delays; None goes by the format and the column's name
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
-
-
-def read_trace(path: str | Path, **options: Unpack[TraceOptions]) -> Trace:
+def read_trace(path: str | Path, **options: Any) -> Trace:
     return read_trace_file(path, **options).trace
 
 
-def read_trace_file(path: str | Path, **options: Unpack[TraceOptions]) -> RecordedTrace:
+def read_trace_file(path: str | Path, **options: Any) -> RecordedTrace:
     """The trace, with what was found on the way."""
-    if unknown := options.keys() - TraceOptions.__annotations__.keys():
-        raise TypeError(f"unknown trace options: {sorted(unknown)}")
-    format, step_s = (options.get("format") or "").lower(), options.get("step_s")
-    if format and format not in FORMATS:
-        raise InputError(f"{path}: unknown trace `format` {shown(format)}; use one of {', '.join(FORMATS)}")
-    if step_s is not None and not 1e-6 <= step_s <= 1e9:
-        raise InputError(f"{path}: a step of {step_s:g} s is out of range; give 1 us or more")
-    if (options.get("rate_unit") or "").lower().endswith(("kbps", "mbps", "gbps")):
-        raise InputError(f"{path}: tc reads that `rate_unit` as bytes; write kbit, mbit or gbit")
-    head = first_lines(path, options.get("encoding"))
-    columns = any(options.get(option) is not None for option in ("time", *_WORDS))
-    if format == "ping" or (not format and is_ping(head)):
-        _refuse_unused(path, "ping output", options, "step_s", "round_trip")
-        skipped = Skipped()
-        delays_s, found_step_s = read_ping(
-            str(path), read_lines(path, options.get("encoding"), LIMIT_BYTES), skipped
-        )
-        series = {"delay": delays_s, "loss": np.isnan(delays_s).astype(float)}
-        halve = options.get("round_trip") is not False
-        return sampled(str(path), "ping", step_s or found_step_s, series, halve, skipped, {})
-    if format in ("mahimahi", "delays") or (not format and not columns and is_column(head)):
-        return _read_column(path, format, options)
-    return _read_table(path, options)
+    return cast(RecordedTrace, read_file(path, "trace", options)[1])
 
 
-def is_ping(lines: list[str]) -> bool:
-    return any(PING_LINE.search(text[:400]) for text in lines)
-
-
-def is_column(lines: list[str]) -> bool:
+def _is_column(source: Source) -> bool:
     """One number a line, under any title but that of a table or of a column of something else."""
-    cells = [_lone_cell(text) for text in lines]
+    cells = [_lone_cell(text) for text in source.head]
     numeric = [is_number(cell, SECONDS) and not re.search(r"[0-9] [0-9]|,.*,|\..*,", cell) for cell in cells]
-    if True not in numeric:
+    if True not in numeric or source.options.keys() & {"time", *_WORDS}:
         return False
     first = numeric.index(True)
     title = cells[first - 1] if first else ""
@@ -119,27 +74,16 @@ def _lone_cell(text: str) -> str:
     return text.partition("#")[0].strip().rstrip(",; \t").strip('"').strip()
 
 
-def _is_round_trip(name: str, options: TraceOptions) -> bool:
-    given, parts = options.get("round_trip"), set(words(name))
-    return given if given is not None else bool(parts & {"rtt", "ping", "round", "roundtrip"})
+def _is_round_trip(source: Source, name: str) -> bool:
+    return bool(source.options.get("round_trip", {"rtt", "ping", "round", "roundtrip"} & set(words(name))))
 
 
-def _refuse_unused(path: str | Path, what: str, options: TraceOptions, *used: str) -> None:
-    for option, value in options.items():
-        if value is not None and option not in ("format", "encoding", "decimal", *used):
-            raise InputError(
-                f"{path}: the `{option.removesuffix('_s')}` option does not apply to {what}; remove it"
-            )
-
-
-def _read_column(path: str | Path, format: str, options: TraceOptions) -> RecordedTrace:
-    origin, skipped, title = str(path), Skipped(), ""
-    margins = Margins(origin, skipped)
-    numbers = Numbers(
-        Notation(origin, options.get("decimal")), "value", {u: s * 1e3 for u, s in SECONDS.items()}
-    )
+@Reader("trace", "mahimahi delays", "a column of numbers", _is_column, _COLUMN_OPTIONS, rank=4)
+def _read_column(source: Source) -> RecordedTrace:
+    options, margins, title = source.options, Margins(source), ""
+    numbers = Numbers(Notation(source), "value", {u: s * 1e3 for u, s in SECONDS.items()})
     commas = units = 0
-    for number, text in read_lines(path, options.get("encoding"), LIMIT_BYTES):
+    for number, text in source.lines(LIMIT_BYTES):
         if text.isdecimal() or (text := _lone_cell(text)):
             try:
                 numbers.add(text, number)
@@ -148,32 +92,31 @@ def _read_column(path: str | Path, format: str, options: TraceOptions) -> Record
                 margins.bad(number, str(bad))
             else:
                 margins.good()
-                check_length(origin, margins.samples, LIMIT_OPPORTUNITIES)
+                check_length(source, margins.samples, LIMIT_OPPORTUNITIES)
                 commas += "," in text
                 units += text[-1].isalpha()
     margins.finish()
     values = numbers.finish()
-    if not format:
+    if not (format := options.get("format", "").lower()):
         said = role_of(title) == "delay" or units
-        asked = any(options.get(option) is not None for option in ("step_s", "delay_unit", "round_trip"))
+        asked = options.keys() & {"step_s", "delay_unit", "round_trip"}
         if commas == len(values) > 2 and (np.diff(np.floor(values)) > 0).all() and not said:
-            raise InputError(
-                f"{path}: its commas may be decimal marks or separators; set `format` to delays, "
+            raise source.error(
+                "its commas may be decimal marks or separators; set `format` to delays, "
                 "or number the columns with the `time` and `delay` options"
             )
-        format = "delays" if said or asked else _column_format(origin, values)
+        format = "delays" if said or asked else _column_format(source, values)
     if format == "mahimahi":
-        _refuse_unused(path, "a Mahimahi file", options)
-        return _mahimahi(origin, values, skipped)
-    _refuse_unused(path, "a column of delays", options, "step_s", "delay_unit", "round_trip")
+        source.refuse_unused("a Mahimahi file", "decimal")
+        return _mahimahi(source, values)
     title = title if role_of(title) == "delay" and _is_header(title) else ""
-    scale = None if units else unit_scale(origin, "delay_unit", options.get("delay_unit"), title, SECONDS)
+    scale = None if units else unit_scale(source, "delay_unit", title, SECONDS)
     series = {"delay": values * (scale or 1e-3)}
-    step_s = options.get("step_s") or DELAY_STEP_S
-    return sampled(origin, "delays", step_s, series, _is_round_trip(title, options), skipped, {})
+    step_s = options.get("step_s", DELAY_STEP_S)
+    return sampled(source, "delays", step_s, series, _is_round_trip(source, title))
 
 
-def _column_format(origin: str, values: Floats) -> str:
+def _column_format(source: Source, values: Floats) -> str:
     """Mahimahi's times are whole and never fall; delays wander."""
     steps = np.diff(values)
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
@@ -182,21 +125,19 @@ def _column_format(origin: str, values: Floats) -> str:
     if not falls and (rises or len(values) == 1):
         return "mahimahi"
     shape = f"rise, but fall at value {np.argmax(steps < 0) + 2}" if falls else "are all the same"
-    raise InputError(
-        f"{origin}: its numbers {shape}, so they may be times or delays; set `format` to mahimahi or delays"
+    raise source.error(
+        f"its numbers {shape}, so they may be times or delays; set `format` to mahimahi or delays"
     )
 
 
-def _mahimahi(origin: str, times_ms: Floats, skipped: Skipped) -> RecordedTrace:
+def _mahimahi(source: Source, times_ms: Floats) -> RecordedTrace:
     times_ms = np.round(times_ms, 6)
     gaps_ms = np.diff(times_ms, prepend=0)
     if (gaps_ms < 0).any():
         at = int(np.argmax(gaps_ms < 0))
-        raise InputError(
-            f"{origin}: time {at + 1} ({times_ms[at]:g} ms) is before the one above; sort the file"
-        )
+        raise source.error(f"time {at + 1} ({times_ms[at]:g} ms) is before the one above; sort the file")
     if times_ms[-1] == 0:
-        raise InputError(f"{origin}: a Mahimahi trace must last some time; end it with a time above 0")
+        raise source.error("a Mahimahi trace must last some time; end it with a time above 0")
     trace = Trace(float(times_ms[-1]) / 1000, opportunities_s=times_ms / 1000)
     longest = int(gaps_ms.argmax())
     facts: dict[str, object] = {
@@ -207,50 +148,52 @@ def _mahimahi(origin: str, times_ms: Floats, skipped: Skipped) -> RecordedTrace:
         "longest_gap_ms": float(gaps_ms[longest]),
         "longest_gap_from_ms": float(times_ms[longest] - gaps_ms[longest]),
     }
-    return RecordedTrace(trace, "mahimahi", facts, skipped)
+    return RecordedTrace("mahimahi", facts, source.skipped, trace)
 
 
-def _read_table(path: str | Path, options: TraceOptions) -> RecordedTrace:
-    given = {"delay": options.get("delay"), "loss": options.get("loss"), "rate": options.get("rate")}
-    units = {
-        "delay": options.get("delay_unit"),
-        "loss": options.get("loss_unit"),
-        "rate": options.get("rate_unit"),
-    }
-    asked = [words(column) for column in (options.get("time"), *given.values()) if isinstance(column, str)]
+def _table(source: Source) -> Table:
+    asked = [
+        words(str(source.options[role]))
+        for role in ("time", *_WORDS)
+        if isinstance(source.options.get(role), str)
+    ]
+    return Table(
+        source, lambda name: bool(role_of(name)) or stem(name, SECONDS) in TIME_NAMES or words(name) in asked
+    )
 
-    def known(name: str) -> bool:
-        return bool(role_of(name)) or stem(name, SECONDS) in TIME_NAMES or words(name) in asked
 
-    table = Table(path, options.get("encoding"), known, options.get("decimal"))
-    taken = {table.column(role, column, []) for role, column in given.items()}
+def _names_a_role(source: Source) -> bool:
+    return any(map(role_of, _table(source).header))
+
+
+@Reader("trace", "csv", "a link trace", _names_a_role, _TABLE_OPTIONS, rank=5)
+def _read_table(source: Source) -> RecordedTrace:
+    if source.options.get("rate_unit", "").lower().endswith(("kbps", "mbps", "gbps")):
+        raise source.error("tc reads that `rate_unit` as bytes; write kbit, mbit or gbit")
+    table = _table(source)
+    taken = {table.column(role, []) for role in _WORDS}
     columns: dict[str, tuple[int, Numbers]] = {}
-    for role, column in given.items():
+    for role in _WORDS:
         candidates = [i for i, name in enumerate(table.header) if role_of(name) == role and i not in taken]
-        if (at := table.column(role, column, candidates)) is None:
+        if (at := table.column(role, candidates)) is None:
             continue
-        scale = unit_scale(table.origin, f"{role}_unit", units[role], table.name(at), _UNITS[role])
+        scale = unit_scale(source, f"{role}_unit", table.name(at), _UNITS[role])
         cells = [row[at] for _, row in table.sample if len(row) > at]
         if scale is None and role != "loss" and any(map(is_number, cells)):
             example = "ms" if role == "delay" else "mbit"
-            raise InputError(
-                f"{path}: the {role} column does not say its unit; set `{role}_unit`, e.g. to {example}"
+            raise source.error(
+                f"the {role} column does not say its unit; set `{role}_unit`, e.g. to {example}"
             )
         columns[role] = at, Numbers(table.notation, role, _UNITS[role], scale or 1)
     if not columns:
-        raise InputError(
-            f"{path}: cannot tell which column is the delay, loss or rate; "
+        raise source.error(
+            f"cannot tell which column is the delay, loss or rate; "
             f"for one of the options `delay`, `loss` and `rate`, {table.choices()}"
         )
-    step_s = options.get("step_s")
-    if step_s and options.get("time") is not None:
-        raise InputError(f"{path}: `time` and `step` both give the samples' times; keep one")
-    timed = (
-        None
-        if step_s
-        else table.times(options.get("time"), options.get("time_unit"), options.get("date_order"))
-    )
-    margins = Margins(table.origin, table.skipped)
+    if (step_s := source.options.get("step_s")) and "time" in source.options:
+        raise source.error("`time` and `step` both give the samples' times; keep one")
+    timed = None if step_s else table.times()
+    margins = Margins(source)
     for number, row in table.rows(margins.bad):
         try:
             if timed:
@@ -261,21 +204,17 @@ def _read_table(path: str | Path, options: TraceOptions) -> RecordedTrace:
                 else:
                     numbers.add(row[at], number)
         except BadLine as bad:
-            if (
-                table.header and not margins.samples and any(map(is_time, row))
-            ):  # no title, nor a row of units
-                raise InputError(f"{path}, line {number}: {bad}; correct or remove the line") from None
+            if table.header and not margins.samples and any(map(is_time, row)):  # no title, nor units
+                raise source.error(f"{bad}; correct or remove the line", number) from None
             for collected in [*(timed or ())[:1], *(numbers for _, numbers in columns.values())]:
                 collected.truncate(margins.samples)
             margins.bad(number, str(bad))
         else:
             margins.good()
-        check_length(table.origin, margins.samples)
+        check_length(source, margins.samples)
     margins.finish()
     if (clock := timed[0].finish() if timed else step_s) is None:
-        raise InputError(
-            f"{path}: no column of times; set the `step` option, or for `time` {table.choices()}"
-        )
+        raise source.error(f"no column of times; set the `step` option, or for `time` {table.choices()}")
     series = {role: numbers.finish() for role, (_, numbers) in columns.items()}
-    halve = "delay" in columns and _is_round_trip(table.name(columns["delay"][0]), options)
-    return sampled(table.origin, "csv", clock, series, halve, table.skipped, {"columns": table.used})
+    halve = "delay" in columns and _is_round_trip(source, table.name(columns["delay"][0]))
+    return sampled(source, "csv", clock, series, halve, columns=table.used)

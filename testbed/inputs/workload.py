@@ -2,33 +2,24 @@
 
 import re
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
+from typing import Any, cast
 
-from skyhop.errors import InputError
 from skyhop.testbed.inputs.numbers import SECONDS, Notation, Numbers, is_number
+from skyhop.testbed.inputs.registry import Reader, Source, read_file
 from skyhop.testbed.inputs.requests import Workload, WorkloadBuilder
 from skyhop.testbed.inputs.skipped import Skipped
-from skyhop.testbed.inputs.table import TIME_NAMES, TIME_NAMES_TOO, Column, Table, stem, unit_scale, words
-from skyhop.testbed.inputs.text import first_lines, read_lines, shown
+from skyhop.testbed.inputs.table import TIME_NAMES, TIME_NAMES_TOO, Table, stem, unit_scale, words
+from skyhop.testbed.inputs.text import shown
 from skyhop.testbed.inputs.times import Times, is_time
+from skyhop.testbed.inputs.traces import role_of
 
-__all__ = ["FORMATS", "NAMES", "Workload", "is_log", "read_workload"]
-
-FORMATS = {"log": "log", "common": "log", "combined": "log", "clf": "log"}
-FORMATS |= dict.fromkeys(["table", "csv", "tsv", "counts"], "table")
+__all__ = ["Workload", "read_workload"]
 
 LOG_LINE = re.compile(r'([^\[]*)\[([^\]]*)\]\s+"(.*?)"\s+([0-9]{3})\s+([0-9]+|-)(?!\S)(.*)')
-_BYTES = {
-    "b": 1,
-    "byte": 1,
-    "bytes": 1,
-    "kb": 1e3,
-    "mb": 1e6,
-    "gb": 1e9,
-    "kib": 2**10,
-    "mib": 2**20,
-    "gib": 2**30,
-}
+_BYTES = {"b": 1, "byte": 1, "bytes": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20}
+_BYTES |= {"gib": 2**30}
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 # For each option, the names that it goes by, best first.
 NAMES = {
@@ -45,57 +36,26 @@ NAMES = {
     }.items()
 }
 _KNOWN = frozenset([*TIME_NAMES, *TIME_NAMES_TOO, *(name for names in NAMES.values() for name in names)])
+_LOG_OPTIONS = "only_successful date_order time_unit decimal"
+_TABLE_OPTIONS = f"{_LOG_OPTIONS} time {' '.join(NAMES)}"
 
 
-def read_workload(
-    path: str | Path,
-    *,
-    format: str | None = None,
-    time: Column = None,
-    item: Column = None,
-    size: Column = None,
-    client: Column = None,
-    count: Column = None,
-    method: Column = None,
-    status: Column = None,
-    only_successful: bool = False,
-    time_unit: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Workload:
+def read_workload(path: str | Path, **options: Any) -> Workload:
     """Every well-formed row is a request; with `only_successful`, only a GET that was answered 200."""
-    given = {"time": time, "item": item, "size": size, "client": client, "count": count}
-    given |= {"method": method, "status": status}
-    if format is not None and format.lower() not in FORMATS:
-        raise InputError(
-            f"{path}: unknown workload `format` {shown(format)}; use one of {', '.join(FORMATS)}"
-        )
-    if FORMATS[format.lower()] == "log" if format else is_log(first_lines(path, encoding)):
-        if option := next((option for option, column in given.items() if column is not None), None):
-            raise InputError(f"{path}: an access log has fixed fields; remove the `{option}` option")
-        return _read_log(path, encoding, date_order, only_successful)
-    asked = [words(column) for column in given.values() if isinstance(column, str)]
-    units = SECONDS | _BYTES
-    table = Table(path, encoding, lambda name: stem(name, units) in _KNOWN or words(name) in asked, decimal)
-    return _read_table(table, given, time_unit, date_order, only_successful)
+    return cast(Workload, read_file(path, "workload", options)[1])
 
 
-def is_log(lines: list[str]) -> bool:
-    return any(LOG_LINE.match(text) for text in lines)
+def _is_log(source: Source) -> bool:
+    return any(map(LOG_LINE.match, source.head))
 
 
-def _read_log(
-    path: str | Path, encoding: str | None, date_order: str | None, only_successful: bool
-) -> Workload:
+@Reader("workload", "log common combined clf", "an access log, which has fixed fields", _is_log, _LOG_OPTIONS)
+def _read_log(source: Source) -> Workload:
     """A line is a request if its Common Log Format fields are whole, whatever happened to the rest."""
-    notation, damaged = Notation(str(path)), Skipped()
-    requests = WorkloadBuilder(
-        str(path), Skipped(), Times(notation, "", None, date_order), Numbers(notation, "size"), None
-    )
-    requests.only_successful = only_successful
+    notation, damaged = Notation(source), Skipped()
+    requests = WorkloadBuilder(source, Times(notation), Numbers(notation, "size"), None)
     format = "common"
-    for number, text in read_lines(path, encoding):
+    for number, text in source.lines():
         if not (found := LOG_LINE.match(text.replace("\xa0", " "))):
             if text.strip() and not text.lstrip().startswith("#"):
                 requests.refuse(number, f"not a Common or Combined log line: {shown(text)}")
@@ -115,7 +75,7 @@ def _read_log(
     return requests.finish(format, {"damaged": damaged.as_json()})
 
 
-def _unnamed_columns(table: Table) -> dict[str, Column]:
+def _unnamed_columns(table: Table) -> dict[str, int]:
     """The layouts that need no header: `time item size`, `time item`, `item count`, `count item`."""
 
     def mostly(test: Callable[[str], bool], column: int) -> bool:
@@ -136,51 +96,52 @@ def _unnamed_columns(table: Table) -> dict[str, Column]:
     return {}
 
 
-def _read_table(
-    table: Table,
-    given: dict[str, Column],
-    time_unit: str | None,
-    date_order: str | None,
-    only_successful: bool,
-) -> Workload:
-    if not table.header and all(column is None for column in given.values()):
-        given = given | _unnamed_columns(table)
+def _table(source: Source) -> Table:
+    asked = [words(column) for key in ("time", *NAMES) if isinstance(column := source.options.get(key), str)]
+    return Table(source, lambda name: stem(name, SECONDS | _BYTES) in _KNOWN or words(name) in asked)
+
+
+def _names_an_item(source: Source) -> bool:
+    """A link trace may have a `name` or an `id` too."""
+    names = NAMES["item"]
+    table = Table(source, lambda name: bool(role_of(name)) or stem(name, {}) in names)
+    return bool(table.named(names[: names.index("name")] if any(map(role_of, table.header)) else names, {}))
+
+
+def _is_any_table(source: Source) -> bool:
+    return _table(source).width > 1 and any(re.search("[0-9]", text) for text in source.head)
+
+
+@Reader("workload", "table csv tsv counts", "a table of requests", _names_an_item, _TABLE_OPTIONS, rank=3)
+@Reader("workload", "table csv tsv counts", "a table of requests", _is_any_table, _TABLE_OPTIONS, rank=9)
+def _read_table(source: Source) -> Workload:
+    table = _table(source)
+    if not table.header and not source.options.keys() & {"time", *NAMES}:
+        source.options |= _unnamed_columns(table)
     # A column that the user gave to one option is no candidate for another.
-    taken = {table.column(option, column, []) for option, column in given.items()}
+    taken = {table.column(option, []) for option in ("time", *NAMES)}
     at = {
-        option: table.column(option, given[option], [i for i in table.named(names, _BYTES) if i not in taken])
-        for option, names in NAMES.items()
+        key: table.column(key, [i for i in table.named(NAMES[key], _BYTES) if i not in taken])
+        for key in NAMES
     }
-    for option in ["item", "status"] if only_successful else ["item"]:
-        if at[option] is None:
-            raise InputError(
-                f"{table.origin}: cannot tell which column is the {option}; "
-                f"for the `{option}` option, {table.choices()}"
+    for key in ["item", "status"] if source.options.get("only_successful") else ["item"]:
+        if at[key] is None:
+            raise source.error(
+                f"cannot tell which column is the {key}; for the `{key}` option, {table.choices()}"
             )
-    times, time_text = table.times(given["time"], time_unit, date_order) or (None, lambda _: "")
+    times, time_text = table.times() or (None, lambda _: "")
     sizes = counts = None
     if at["size"] is not None:
-        scale = unit_scale(table.origin, "size", None, table.name(at["size"]), _BYTES) or 1
+        scale = unit_scale(source, "size_unit", table.name(at["size"]), _BYTES) or 1
         sizes = Numbers(table.notation, "size", _BYTES, scale, whole=scale == 1)
     if at["count"] is not None:
         counts = Numbers(table.notation, "count", whole=True)
-    requests = WorkloadBuilder(table.origin, table.skipped, times, sizes, counts)
-    requests.only_successful = only_successful
-    item, size, client, count, method, status = (-1 if i is None else i for i in at.values())
+    requests = WorkloadBuilder(source, times, sizes, counts)
+    fields = itemgetter(*(-1 if i is None else i for i in at.values()))
     for number, cells in table.rows(requests.refuse):
         if times is None and _TOTAL.fullmatch(next(filter(None, cells))):
-            table.skipped.add(number, "a row of totals")
+            source.skipped.add(number, "a row of totals")
             continue
         cells.append("")  # what column -1 holds
-        who = cells[client] if client >= 0 else None
-        requests.add(
-            number,
-            time_text(cells),
-            cells[item],
-            cells[size],
-            who,
-            cells[count],
-            cells[method],
-            cells[status],
-        )
+        requests.add(number, time_text(cells), *fields(cells))
     return requests.finish("counts" if counts and not times else "table", {"columns": table.used})
