@@ -20,6 +20,7 @@ from skyhop.testbed.measure.meter import channel_windows
 from skyhop.testbed.measure.window import Window
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.medium.topology import Port
+from skyhop.testbed.scenario.events import LinkChange
 from skyhop.testbed.scenario.links import LinkValues
 from skyhop.testbed.scenario.plan.plan import LinkEvent, Plan
 from skyhop.testbed.scenario.section import KeyProblem
@@ -128,19 +129,22 @@ class Arbiter:
         self._tasks.create_task(count())
 
     def _order(self, order: dict[str, Any]) -> None:
-        if "link" in order and order["order"] not in self._orders_seen:  # a late copy must undo nothing
+        if "order" in order and order["order"] not in self._orders_seen:  # a late copy must undo nothing
             self._orders_seen.add(order["order"])
             self._tasks.create_task(self._link_order(order))
 
     async def _link_order(self, order: dict[str, Any]) -> None:
-        """`values` are those of `LinkValues`, or None for the scenario's own link."""
-        ports, reply = [self._plan.ports[number] for number in order["link"]], {"order": order["order"]}
+        """`change` is a `LinkChange` that the launcher has validated, or None for the scenario's own link."""
+        if "link" in order:
+            order |= {"ports": order["link"], "change": order["values"]}
+            if order["values"] is not None:
+                order["change"] = dict(LinkValues.model_validate(order["values"]))
+        ports, reply = [self._plan.ports[number] for number in order["ports"]], {"order": order["order"]}
         try:
-            if order["values"] is None:
+            if order["change"] is None:
                 await self._links.change(ports, lambda port, _: port.link)
-            elif order["values"]:
-                values = LinkValues.model_validate(order["values"])
-                await self._links.change(ports, lambda _, link: values.over(link))
+            elif (change := LinkChange.model_construct(**order["change"])).given(*LinkValues.model_fields):
+                await self._links.change(ports, lambda _, link: change.over(link))
             reply["links"] = await self._links.show(ports)
         except KeyProblem as problem:
             reply["refused"] = f"{problem.key}: {problem}"

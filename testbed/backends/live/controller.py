@@ -10,9 +10,12 @@ from typing import Any
 
 import msgpack
 
+from skyhop.errors import InputError, SkyhopError
 from skyhop.testbed.backends.live.control import ARBITER, State, Topics, read_message, state_order
 from skyhop.testbed.backends.live.mqtt import Broker, Connection
 from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.scenario.events import Event, LinkChange, Target
+from skyhop.testbed.scenario.links import LinkValues
 
 Watcher = Callable[[str, dict[str, Any]], None]  # a node's name, and a report of it
 
@@ -65,6 +68,23 @@ class Controller:
         self.members[name] = new = MemberState(name, old.member, old.incarnation + 1)
         self._by_topic[self._topics.report(new.member)] = new
         return new.incarnation
+
+    async def change_link(self, change: Target, now: float) -> list[dict[str, Any]]:
+        """A bare `Target` goes back to the scenario's link. Returns what is then in force."""
+        ports = [port.number for port in self._measurements.plan.find_ports(change.node, change.interface)]
+        event = Event.model_construct(
+            at=now, **{"link" if isinstance(change, LinkChange) else "restore": change}
+        )
+        reply = await self.ask_arbiter({"ports": ports, "change": event.link and dict(event.link)}, 30)
+        if "links" not in reply:
+            raise (
+                InputError(f"link: {reply['refused']}")
+                if "refused" in reply
+                else SkyhopError(reply["failed"])
+            )
+        if event.link is None or event.link.given(*LinkValues.model_fields):
+            self._measurements.events.append((now, event.describe()))
+        return list(reply["links"])
 
     async def ask_arbiter(self, order: dict[str, Any], timeout_s: float) -> dict[str, Any]:
         self._orders += 1
