@@ -135,10 +135,6 @@ class Arbiter:
 
     async def _link_order(self, order: dict[str, Any]) -> None:
         """`change` is a `LinkChange` that the launcher has validated, or None for the scenario's own link."""
-        if "link" in order:
-            order |= {"ports": order["link"], "change": order["values"]}
-            if order["values"] is not None:
-                order["change"] = dict(LinkValues.model_validate(order["values"]))
         ports, reply = [self._plan.ports[number] for number in order["ports"]], {"order": order["order"]}
         try:
             if order["change"] is None:
