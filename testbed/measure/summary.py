@@ -94,15 +94,15 @@ def _cell(
     figures["clients"] = cell.section.clients.count
     figures["counters"] = _counters(measurements.totals(site.name for site in sites))
     figures["energy"] = cell_energy(cell, measurements, measured_s)
-    if cell.make_field:
-        field = cell.make_field()
-        places = field.positions(measurements.plan.scenario.warmup).tolist()
+    if cell.make_disc:
+        disc = cell.make_disc()
+        places = disc.positions(measurements.plan.scenario.warmup).tolist()
         figures["map"] = {
             "area_m": cell.mesh.area and list(cell.mesh.area),
             "positions_m": [
                 None if math.isnan(at.real) else [round(at.real, 2), round(at.imag, 2)] for at in places
             ],
-            "ranges_m": [None if range_m == math.inf else range_m for range_m in field.ranges_m],
+            "ranges_m": [None if range_m == math.inf else range_m for range_m in disc.ranges_m],
         }
     return figures
 
