@@ -50,4 +50,6 @@ def attach(sock: socket.socket, program: Program) -> None:
     """The socket then gets as many bytes of each packet as the program returns."""
     steps = assemble(program)
     code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
-    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(steps), ctypes.addressof(code)))
+    sock.setsockopt(
+        socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(steps), ctypes.addressof(code))
+    )

@@ -19,8 +19,8 @@ from skyhop.protocol.wire import HEADER_BYTES, Block, Hello, Packet, decode, enc
 from skyhop.runtime.agenda import Agenda
 from skyhop.runtime.runner import Runner
 from skyhop.testbed.backends.nodes import build_node
-from skyhop.testbed.measure.journal import Journal
 from skyhop.testbed.backends.workload import RequestGenerator
+from skyhop.testbed.measure.journal import Journal
 from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.measure.meter import channel_windows
 from skyhop.testbed.medium.medium import Medium

@@ -1,18 +1,12 @@
 """What one node answered and noted, from its start until its end."""
 
-import math
 import weakref
-from collections.abc import Callable, Iterator, Mapping
 from typing import Any, get_args
 
 from skyhop.content import BLOCK_BYTES, Content
 from skyhop.content.checksum import checksum
-from skyhop.protocol.node import Action, Note, NotFound, Request, Served, Source
-from skyhop.runtime.agenda import Agenda
-from skyhop.runtime.runner import Runner
+from skyhop.protocol.node import Action, Note, NotFound, Served, Source
 from skyhop.testbed.measure.window import Window
-from skyhop.testbed.medium.topology import NodePlan
-from skyhop.testbed.scenario.plan.plan import Plan
 
 SOURCES: tuple[Source, ...] = get_args(Source)
 NOT_FOUND = len(SOURCES)
@@ -56,4 +50,3 @@ class Journal:
         if content not in self._checksums:
             self._checksums[content] = checksum(content.chunks())
         return self._checksums[content]
-

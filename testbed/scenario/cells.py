@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from skyhop.testbed.scenario.demand import Requests
+from skyhop.testbed.scenario.input_files import Mobility
 from skyhop.testbed.scenario.links import LinkSection
 from skyhop.testbed.scenario.quantities import (
     CacheRoom,
@@ -14,11 +15,9 @@ from skyhop.testbed.scenario.quantities import (
     Rate,
     Segment,
     Span,
-    Speed,
     Time,
 )
-from skyhop.testbed.scenario.input_files import Mobility
-from skyhop.testbed.scenario.section import AnyCase, File, KeyProblem, Options, PolicyName, Section
+from skyhop.testbed.scenario.section import AnyCase, KeyProblem, Options, PolicyName, Section
 
 MAX_CLIENTS_IN_CELL = 10_000
 

@@ -6,9 +6,8 @@ from pydantic import Field, model_validator
 
 from skyhop.content.entry import MAX_ITEM_BYTES
 from skyhop.protocol.catalogue import MAX_ITEMS
-from skyhop.testbed.scenario.input_files import TableFile
-from skyhop.testbed.scenario.quantities import Count, Factor, Frequency, Number, Share, Size, Span
 from skyhop.testbed.scenario.input_files import Replay, WorkloadFile
+from skyhop.testbed.scenario.quantities import Count, Frequency, Number, Share, Size, Span
 from skyhop.testbed.scenario.section import File, KeyProblem, Section
 
 ItemSize = Annotated[Size, Field(le=MAX_ITEM_BYTES)]

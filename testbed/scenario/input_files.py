@@ -72,5 +72,3 @@ class Mobility(Section):
         if self.speed and not self.speed[0] <= self.speed[1] <= 1000:
             raise KeyProblem("speed", "write the slowest first, and stay under 1000m/s: [0m/s, 2m/s]")
         return self
-
-

@@ -1,14 +1,14 @@
 """Links, as scenarios, events and `skyhop link set` give them."""
 
 import dataclasses
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, model_validator
 
 from skyhop.testbed.medium.link import Link
-from skyhop.testbed.scenario.quantities import Number, Share, Span, Time, bits_per_second
 from skyhop.testbed.scenario.input_files import TraceFile
-from skyhop.testbed.scenario.section import AnyCase, File, KeyProblem, Section
+from skyhop.testbed.scenario.quantities import Number, Share, Time, bits_per_second
+from skyhop.testbed.scenario.section import KeyProblem, Section
 
 _LONGEST_DELAY_S = 120
 _FIELDS = {"delay": "delay_s", "jitter": "jitter_s", "rate": "rate_bps"}

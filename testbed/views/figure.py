@@ -14,5 +14,3 @@ class Figure:
     y_label: str
     x: Sequence[float]
     lines: Mapping[str, Sequence[float]]
-
-

@@ -31,9 +31,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from skyhop.errors import InputError, SkyhopError
 from skyhop.runtime import bpf
 from skyhop.runtime.bpf import Step
-from skyhop.errors import InputError, SkyhopError
 from skyhop.testbed.backends.kernel.tools import ToolError, run_batch, run_tool
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES, LINK_QUEUE_FRAMES, Link
 

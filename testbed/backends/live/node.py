@@ -23,9 +23,9 @@ from skyhop.testbed.backends.live.control import Member, State, report_gap_s
 from skyhop.testbed.backends.live.launch import Launch
 from skyhop.testbed.backends.live.mqtt import MQTT_PORT, Broker, Connection
 from skyhop.testbed.backends.nodes import build_node
+from skyhop.testbed.backends.workload import RequestGenerator
 from skyhop.testbed.measure.folder import file_name
 from skyhop.testbed.measure.journal import Journal
-from skyhop.testbed.backends.workload import RequestGenerator
 from skyhop.testbed.measure.window import Window
 from skyhop.testbed.medium.topology import NodePlan
 from skyhop.testbed.scenario.plan.plan import Plan

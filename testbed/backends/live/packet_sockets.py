@@ -1,6 +1,5 @@
 """The arbiter's packet sockets: every frame that a node sends, and a way to every node."""
 
-import ctypes
 import errno
 import socket
 import struct
@@ -18,6 +17,7 @@ _EVERY_PROTOCOL = socket.htons(3)
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 LARGEST_FRAME_BYTES = 65_536
 _RECEIVE_BYTES, _APART_BYTES = 32 << 20, 128 << 10
+
 
 def _packet_socket(protocol: int = 0) -> socket.socket:
     sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, protocol)

@@ -69,7 +69,9 @@ class LiveRun:
         )
         self._tasks.append(asyncio.create_task(controller.connection.run()))
         if not await self._until(controller.connection.connected.is_set, _BROKER_S):
-            raise SkyhopError(self.failure or f"cannot use the MQTT broker: {controller.connection.last_error}")
+            raise SkyhopError(
+                self.failure or f"cannot use the MQTT broker: {controller.connection.last_error}"
+            )
         controller.call()
         await self._until_ready(list(controller.members))
         self.measurements.startup_s = time.monotonic() - self._began

@@ -33,9 +33,8 @@ def check(
 
 
 def _reading_options(file: Path, given: dict[str, object]) -> dict[str, Any]:
-    from skyhop.testbed.scenario.input_files import WorkloadFile
     from skyhop.testbed.scenario.files import validated
-    from skyhop.testbed.scenario.input_files import TraceFile
+    from skyhop.testbed.scenario.input_files import TraceFile, WorkloadFile
 
     if not given or file.suffix.lower() in (".yaml", ".yml", ".json"):
         return {}

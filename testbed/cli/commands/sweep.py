@@ -47,9 +47,9 @@ def sweep(
 
     The same command again does only the runs that are missing or failed.
     """
+    from skyhop.testbed.measure.folder import SWEEP_TABLE_FILE
     from skyhop.testbed.scenario.files import parse_changes
     from skyhop.testbed.studies import sweep as sweeps
-    from skyhop.testbed.measure.folder import SWEEP_TABLE_FILE
     from skyhop.testbed.studies.sweep.grid import describe, parse_vary
 
     varied = parse_vary(vary or [])

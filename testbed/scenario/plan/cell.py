@@ -18,14 +18,13 @@ from skyhop.protocol.broadcaster import BEACON_BYTES, Pacing, segment_for_blocks
 from skyhop.protocol.cache import Capacity
 from skyhop.protocol.timetable import NO_BROADCAST, NO_SILENCE, Timetable
 from skyhop.protocol.wire import BLOCK_OVERHEAD_BYTES, MAX_FRAME_BYTES
-from skyhop.testbed.inputs.movement import read_movement
 from skyhop.testbed.medium.field import Field, random_waypoint
 from skyhop.testbed.medium.leg import Leg
 from skyhop.testbed.scenario.cells import CellSection, MeshSection, StationSection
 from skyhop.testbed.scenario.plan.demand import plan_demand
 from skyhop.testbed.scenario.plan.items import Items
-from skyhop.testbed.scenario.plan.recordings import load_movement
 from skyhop.testbed.scenario.plan.policies import bind_options, find_policy
+from skyhop.testbed.scenario.plan.recordings import load_movement
 from skyhop.testbed.scenario.section import KeyProblem
 
 _DEFAULT_MESH_BPS = 11e6

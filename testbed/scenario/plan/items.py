@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,13 +15,9 @@ from skyhop.content.entry import MAX_ITEM_BYTES
 from skyhop.errors import InputError
 from skyhop.protocol.catalogue import MAX_ITEMS, MAX_NAME_BYTES
 from skyhop.server.directory import list_files, read_chunks
-from skyhop.testbed.inputs.skipped import Skipped
-from skyhop.testbed.inputs.workload import Workload, read_workload
 from skyhop.testbed.scenario.demand import CatalogueSection
-from skyhop.testbed.scenario.input_files import WorkloadFile
 from skyhop.testbed.scenario.plan.recordings import load_workload
 from skyhop.testbed.scenario.section import KeyProblem
-
 
 _CHUNK_BYTES = 1 << 20
 _MOST_BYTES = 1 << 36

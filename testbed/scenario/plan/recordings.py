@@ -41,5 +41,3 @@ def _read(path: Path, _modified: int, options: tuple[tuple[str, object], ...]) -
 def warn_of_skipped(path: Path, skipped: Skipped) -> None:
     if skipped.count:
         log.warning("%s: %d lines were skipped; 'skyhop check' on it lists them", path, skipped.count)
-
-

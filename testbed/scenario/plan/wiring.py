@@ -5,7 +5,6 @@ import dataclasses
 from skyhop.protocol.broadcaster import Pacing
 from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, UPLINK_INTERFACE
 from skyhop.protocol.timetable import NO_SILENCE
-from skyhop.testbed.inputs.traces import read_trace_file
 from skyhop.testbed.medium.channel import QUEUE_BYTES, ChannelRules
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.medium.topology import ChannelPlan, NodePlan, Port, Role

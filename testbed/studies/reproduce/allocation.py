@@ -12,8 +12,8 @@ from skyhop.protocol.uplink.costs import PAID, Costs
 from skyhop.protocol.uplink.window import MAX_WINDOW, Method
 from skyhop.testbed.models.allocation import average_cost, best_method, expected_cost, offline_optimum
 from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.views.figure import Figure
 from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
+from skyhop.testbed.views.figure import Figure
 
 PAPER = "replica allocation"
 _check = partial(PaperCheck, PAPER)

@@ -1,7 +1,7 @@
 """One number of a paper beside ours, and the verdict on it. All of this pickles, for a process pool."""
 
 import importlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial

@@ -12,8 +12,8 @@ from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.protocol.cache import Capacity
 from skyhop.testbed.models.freshness import checking_cost, overhearing_cost, paper_problem
 from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.views.figure import Figure
 from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
+from skyhop.testbed.views.figure import Figure
 
 PAPER = "freshness"
 SMALL_CASE = UplinkSettings(

@@ -18,9 +18,9 @@ from skyhop.testbed.api import make_plan
 from skyhop.testbed.medium.field import Field
 from skyhop.testbed.medium.leg import Leg
 from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.views.figure import Figure
 from skyhop.testbed.studies.reproduce.ideal_coop import mean_delay_s
 from skyhop.testbed.studies.reproduce.mall import RANGE_M, SIDE_M, mall, simulate
+from skyhop.testbed.views.figure import Figure
 
 PAPER = "HRW caching"
 SEEDS = (1, 2, 3)

@@ -17,8 +17,8 @@ from skyhop.testbed.models.response import mean_response_time
 from skyhop.testbed.models.slots import SlottedProgramme
 from skyhop.testbed.models.two_stage import mad_slots, relay_slots, z1
 from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.views.figure import Figure
 from skyhop.testbed.studies.reproduce.two_stage_tables import CELLS, GROUPS, HEADROOM, OVERALL
+from skyhop.testbed.views.figure import Figure
 
 PAPER = "two-stage broadcast"
 SLOTS, WARM_UP = 22_000, 2_000

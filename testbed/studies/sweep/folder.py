@@ -13,7 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError
-from skyhop.testbed.measure.folder import SWEEP_FILE, SWEEP_FORMAT, SWEEP_TABLE_FILE, Result, new_folder, spreadsheet_text
+from skyhop.testbed.measure.folder import (
+    SWEEP_FILE,
+    SWEEP_FORMAT,
+    SWEEP_TABLE_FILE,
+    Result,
+    new_folder,
+    spreadsheet_text,
+)
 from skyhop.testbed.measure.journal import SOURCES
 from skyhop.testbed.studies.sweep.grid import Grid, SweepRun
 

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from skyhop.errors import InputError
-from skyhop.testbed.measure.folder import plain_text
+from skyhop.testbed.measure.folder import SWEEP_FILE, SWEEP_FORMAT, SWEEP_TABLE_FILE, plain_text
 from skyhop.testbed.measure.statistics import interval_of_mean
-from skyhop.testbed.measure.folder import SWEEP_FILE, SWEEP_FORMAT, SWEEP_TABLE_FILE
 from skyhop.testbed.views.report.run_folder import reading
 
 MEAN, MODEL = "latency_mean_s", "model_expected_s"

@@ -58,9 +58,7 @@ def test_odd_names_give_distinct_dns_labels_and_plain_ones_stay():
 
 def test_odd_names_stay_text_in_the_compose_file():
     services = yaml.safe_load(compose_text(make_plan(scenario(ODD)), ["run"], "."))["services"]
-    labels = {
-        service["labels"]["org.skyhop.node"] for service in services.values() if "labels" in service
-    }
+    labels = {service["labels"]["org.skyhop.node"] for service in services.values() if "labels" in service}
     assert labels == {f"{name}-1".replace("$", "$$") for name in ODD if name != "north"}
 
 
