@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from skyhop.errors import InputError, SkyhopError
+from skyhop.errors import SkyhopError
 from skyhop.runtime.clock import Clock
 from skyhop.testbed.backends.live.backend import BROKER, Backend, RunContext
 from skyhop.testbed.backends.live.control import ARBITER, Topics, report_gap_s
@@ -18,7 +18,7 @@ from skyhop.testbed.backends.live.controller import Controller
 from skyhop.testbed.backends.live.mqtt import Broker
 from skyhop.testbed.measure.folder import log_path
 from skyhop.testbed.measure.measurements import Measurements
-from skyhop.testbed.scenario.events import Event, LinkChange
+from skyhop.testbed.scenario.events import Event, LinkChange, Target
 from skyhop.testbed.scenario.files import validated
 from skyhop.testbed.scenario.plan.plan import Plan
 
@@ -122,27 +122,12 @@ class LiveRun:
     ) -> list[dict[str, Any]]:
         """Change the values given, or with None go back to the scenario's; and return what is in force."""
         self._check_running()
-        change = validated(LinkChange, {"node": node, "interface": interface, **(values or {})}, "link")
-        ports = [port.number for port in self.plan.find_ports(node, interface)]
-        given = change.model_dump(exclude_none=True, exclude={"node", "interface"})
+        given = {"node": node, "interface": interface, **(values or {})}
+        change = validated(Target if values is None else LinkChange, given, "link")
         try:
-            reply = await self.controller.ask_arbiter(
-                {"link": ports, "values": None if values is None else given}, 30
-            )
+            return await self.controller.change_link(change, self.now)
         except TimeoutError:
             raise SkyhopError(f"the arbiter does not answer; see {log_path(self.folder, ARBITER)}") from None
-        if "links" not in reply:
-            raise (
-                InputError(f"link: {reply['refused']}")
-                if "refused" in reply
-                else SkyhopError(reply["failed"])
-            )
-        if values is None or given:
-            changes = "".join(f" {key} {value}" for key, value in given.items())
-            self.measurements.events.append(
-                (self.now, f"{'link' if given else 'restore'} {node} {interface}{changes}")
-            )
-        return list(reply["links"])
 
     async def kill(self, name: str, note: bool = True) -> None:
         self._check_running()
