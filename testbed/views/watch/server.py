@@ -79,7 +79,7 @@ class Server:
         if name not in _FILES:
             raise web.HTTPNotFound
         package, file, kind = _FILES[name]
-        body = (files(f"skyhop.testbed.{package}") / file).read_bytes()
+        body = (files(f"skyhop.testbed.views.{package}") / file).read_bytes()
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
 
     async def _talk(self, request: web.Request) -> web.WebSocketResponse:

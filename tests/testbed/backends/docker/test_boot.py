@@ -5,7 +5,7 @@ from skyhop.testbed.docker.boot import read_source, write_source
 
 def test_the_source_has_the_linked_folders_and_no_bytecode():
     names = read_source().keys()
-    assert {"wire.py", "mesh/hrw.py", "testbed/demo.yaml"} <= names
+    assert {"protocol/wire.py", "mesh/hrw.py", "testbed/cli/demo.yaml"} <= names
     assert not [name for name in names if name.endswith(".pyc")]
 
 
