@@ -37,7 +37,7 @@ class Scene:
     def __init__(self, plan: Plan) -> None:
         self.hop_count = 0
         self._plan, self._bin_s = plan, plan.speed
-        self._fields = {name: cell.make_field() for name, cell in plan.cells.items() if cell.make_field}
+        self._discs = {name: cell.make_disc() for name, cell in plan.cells.items() if cell.make_disc}
         self._tallies = {name: Tally() for name in plan.cells}
         self._by_address = {hrw.key(site.name): site.number for site in plan.clients}
         self._hops: deque[tuple[float, int, int]] = deque(maxlen=_MOST_HOPS)
@@ -74,13 +74,13 @@ class Scene:
         """What never changes."""
         plan, cells = self._plan, []
         for name, cell in plan.cells.items():
-            field, times = self._fields.get(name), cell.timetable
+            disc, times = self._discs.get(name), cell.timetable
             cells.append(
                 {
                     "name": name,
                     "clients": [site.number for site in plan.clients if site.cell == name],
                     "area_m": cell.mesh.area,
-                    "ranges_m": field and [None if each == math.inf else each for each in field.ranges_m],
+                    "ranges_m": disc and [None if each == math.inf else each for each in disc.ranges_m],
                     "timetable_s": [times.segment_s, times.silence_s] if times.segmented else None,
                 }
             )
@@ -102,7 +102,7 @@ class Scene:
         """`now` never goes back. `hops_seen` is what `hop_count` was at this viewer's previous frame."""
         cells = []
         for name, tally in self._tallies.items():
-            field = self._fields.get(name)
+            disc = self._discs.get(name)
             cells.append(
                 {
                     "sum_s": tally.sum_s,
@@ -111,7 +111,7 @@ class Scene:
                         ((number + 0.5) * self._bin_s, round(sum_s / count, 6))
                         for number, (sum_s, count) in sorted(tally.bins.items())
                     ],
-                    "positions_m": field and list(map(_place, field.positions(now).tolist())),
+                    "positions_m": disc and list(map(_place, disc.positions(now).tolist())),
                 }
             )
         return {
