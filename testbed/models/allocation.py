@@ -75,15 +75,8 @@ def best_window(costs: Costs, theta: float | None = None, max_ratio: float = mat
 Operations = Mapping[frozenset[str], float]  # the frequency with which each set of items is used together
 
 
-def joint_cost(copies: frozenset[str], reads: Operations, writes: Operations) -> float:
-    """Section 7.2: a connection for each read of something not held, and each write of something held."""
-    paid = sum(rate for items, rate in reads.items() if not items <= copies)
-    paid += sum(rate for items, rate in writes.items() if items & copies)
-    return paid / ((sum(reads.values()) + sum(writes.values())) or 1)
-
-
 def best_static_allocation(reads: Operations, writes: Operations) -> frozenset[str]:
-    """The items that the mobile should hold.
+    """Section 7.2: the items to hold, if a read of anything not held and a write of anything held cost 1.
 
     The paper tries every subset. The cost is that of a cut in source > reads > items > writes > sink, with
     the copies on the source's side, so a maximum flow finds the best one for any number of items.

@@ -32,17 +32,18 @@ def two_stage_bound(popularity: Floats, satellite_rates: Floats, places: float, 
         return np.minimum(m, g) + h * g, h, g
 
     def channel_price_at(cache_price: float) -> float:
-        return _lowest_price(lambda price: choose(price, cache_price)[0].sum() <= 1 / ratio)
+        return lowest(lambda price: choose(price, cache_price)[0].sum() <= 1 / ratio)
 
-    cache_price = _lowest_price(lambda price: choose(channel_price_at(price), price)[1].sum() <= places)
+    cache_price = lowest(lambda price: choose(channel_price_at(price), price)[1].sum() <= places)
     x, h, g = choose(channel_price_at(cache_price), cache_price)
     return float(p @ ((1 - h) ** 2 / np.minimum(m, x) + h / g) / 2)
 
 
-def _lowest_price(fits: Callable[[float], bool]) -> float:
-    """Bisects the logarithm, since prices scale with the unit of time."""
-    low, high = -70.0, 70.0
-    while high - low > 1e-11:
-        middle = (low + high) / 2
-        low, high = (low, middle) if fits(math.exp(middle)) else (middle, high)
-    return math.exp(high)
+def lowest(
+    fits: Callable[[float], bool], low: float = 1e-30, high: float = 1e30, within: float = 1e-11
+) -> float:
+    """The least value that fits, `within` a share of itself. It bisects the logarithm, to suit any scale."""
+    while high > low * (1 + within):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return high

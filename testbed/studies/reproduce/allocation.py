@@ -2,17 +2,23 @@
 
 import itertools
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
+from skyhop.arrays import Floats
+from skyhop.client.uplink.node import UplinkClient
 from skyhop.client.uplink.settings import UplinkSettings
+from skyhop.content import MemoryStore
+from skyhop.protocol.node import Action, Note, Publish, Request
 from skyhop.protocol.uplink.costs import PAID, Costs
 from skyhop.protocol.uplink.window import MAX_WINDOW, Method
+from skyhop.runtime.agenda import Agenda
+from skyhop.runtime.runner import Runner
+from skyhop.server.origin import Origin
 from skyhop.testbed.models.allocation import average_cost, best_method, expected_cost, offline_optimum
 from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 from skyhop.testbed.views.figure import Figure
 
 PAPER = "replica allocation"
@@ -44,8 +50,8 @@ _RATIOS = [  # with one round of the worst schedule
 ]
 
 
-def play(method: Method, costs: Costs, schedule: Iterable[str]) -> UplinkRun:
-    """Run a schedule of "r" and "w" on one item, over a perfect link."""
+def play(method: Method, costs: Costs, schedule: Sequence[str]) -> Floats:
+    """What each operation costs, of a schedule of "r" and "w" a second apart: one item, a perfect link."""
     settings = UplinkSettings(
         policy=method.name,
         window=method.size,
@@ -56,22 +62,41 @@ def play(method: Method, costs: Costs, schedule: Iterable[str]) -> UplinkRun:
         updates_per_s=np.zeros(1),
         requests_per_s=1,
     )
-    run = UplinkRun(settings)
-    run.play(schedule)
-    return run
+    agenda, store, paid = Agenda(), MemoryStore(), np.zeros(len(schedule) + 1)
+    origin = Origin("origin", [store.create("item", 1, bytes(8))], store)
+    client, prices = UplinkClient("cell-1", settings, MemoryStore()), costs.allocation_prices()
+
+    def act(now: float, action: Action) -> None:
+        if isinstance(action, Publish):
+            agenda.at(now, deliver, action, runners[action.topic in client.topics])
+        elif isinstance(action, Note) and action.kind == PAID:
+            paid[int(now)] += prices[str(action.values[1])]
+
+    def deliver(now: float, message: Publish, runner: Runner) -> None:
+        runner.node.receive(now, message.topic, message.payload)
+        runner.settle(now)
+
+    for runner in (runners := [Runner(node, agenda, act) for node in (origin, client)]):
+        runner.node.start(0)
+        runner.settle(0)
+    for second, operation in enumerate(schedule):
+        if operation == "r":
+            client.request(second, Request(second, "item"))
+        else:
+            origin.update(second, "item", (second + 1).to_bytes(8))
+        runners[operation == "r"].settle(second)
+        agenda.run_until(second + 1)
+    return paid[:-1]
 
 
 def cost_over_all_windows(method: Method, theta: float, costs: Costs) -> float:
     """The expected cost with no sampling error: play every window and next request, and weigh the
     messages that the request caused by the chance of that pattern."""
-    length, prices, total = method.size + 1, costs.allocation_prices(), 0.0
+    length = method.size + 1
     patterns = list(itertools.product("rw", repeat=length))
-    run = play(method, costs, itertools.chain("r", *patterns))  # the first read gives ST2 its copy
-    for second, _, account, values in run.notes:
-        if account == PAID and second and second % length == 0:
-            writes = patterns[int(second) // length - 1].count("w")
-            total += prices[values[1]] * theta**writes * (1 - theta) ** (length - writes)
-    return total
+    paid = play(method, costs, ["r", *itertools.chain(*patterns)])  # the first read gives ST2 its copy
+    writes = np.array([pattern.count("w") for pattern in patterns])
+    return float(paid[length::length] @ (theta**writes * (1 - theta) ** (length - writes)))
 
 
 def _label(method: Method, costs: Costs) -> str:
@@ -86,9 +111,9 @@ def checks(quick: bool = False) -> Iterator[PaperCheck]:
         measured = cost_over_all_windows(method, 0.3, costs)
         yield _check(f"{what}: measured over all windows", published, reference, measured, 1e-5)
     if not quick:
-        run = play(Method("sw", 9), _MESSAGES, random.Random(1).choices("wr", (0.3, 0.7), k=200_000))
+        paid = play(Method("sw", 9), _MESSAGES, random.Random(1).choices("wr", (0.3, 0.7), k=200_000))
         what = "SW_9, w 0.8, theta 0.3: measured over 200,000 operations"
-        yield _check(what, 0.41773, 0.41773, run.cost()["per_operation"], 0.01)
+        yield _check(what, 0.41773, 0.41773, float(paid.mean()), 0.01)
     for method, costs, value in _AVERAGES:
         yield _check(
             f"{_label(method, costs)}: mean over theta", value, value, average_cost(method, costs), 1e-5
@@ -103,8 +128,7 @@ def checks(quick: bool = False) -> Iterator[PaperCheck]:
         first = next(k for k, mean in means.items() if mean < means[1])
         yield _check(f"First window to beat SW_1 at w {control}", size, size, first, 0)
     for method, costs, ratio, worst in _RATIOS:
-        run = play(method, costs, worst * 20)
-        measured = run.cost()["per_second"] * run.now / offline_optimum(worst * 20)
+        measured = float(play(method, costs, worst * 20).sum()) / offline_optimum(worst * 20)
         yield _check(f"{_label(method, costs)}: worst ratio, measured", ratio, ratio, measured, 1e-9)
     thetas = np.linspace(0, 1, 1001).tolist()
     band = [theta for theta in thetas if best_method(theta, _MESSAGES).name == "sw"]

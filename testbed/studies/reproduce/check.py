@@ -1,7 +1,7 @@
 """One number of a paper beside ours, and the verdict on it. All of this pickles, for a process pool."""
 
 import importlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
@@ -36,12 +36,7 @@ class PaperCheck:
         return Verdict.OFF if abs(self.reference - self.published) <= allowed else Verdict.NOT_REPRODUCED
 
 
-def jobs(module: str, quick: bool = False) -> list[Callable[[], list[PaperCheck]]]:
+def jobs(module: str, quick: bool = False) -> Sequence[Callable[[], Iterable[PaperCheck]]]:
     """The checks of one module of this package, such as "prefetch", as jobs for a process pool."""
     paper = importlib.import_module(f"{__package__}.{module}")
-    parts = paper.parts(quick) if hasattr(paper, "parts") else [partial(paper.checks, quick)]
-    return [partial(_run, part) for part in parts]
-
-
-def _run(part: Callable[[], Iterable[PaperCheck]]) -> list[PaperCheck]:
-    return list(part())
+    return paper.parts(quick) if hasattr(paper, "parts") else [partial(paper.checks, quick)]

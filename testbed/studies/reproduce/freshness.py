@@ -1,6 +1,5 @@
 """Freshness-driven caching (Abolhassani, Tadrous, Eryilmaz): plans at full size, and small measured runs."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -8,24 +7,16 @@ from functools import partial
 import numpy as np
 
 from skyhop.client.uplink.freshness import PLANNERS, Problem, algorithm_1, algorithm_2, most_popular
-from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.protocol.cache import Capacity
+from skyhop.protocol.uplink.costs import Costs
+from skyhop.testbed.models.bounds import lowest
 from skyhop.testbed.models.freshness import checking_cost, overhearing_cost, paper_problem
 from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
+from skyhop.testbed.studies.reproduce.mall import simulate
 from skyhop.testbed.views.figure import Figure
 
 PAPER = "freshness"
-SMALL_CASE = UplinkSettings(
-    policy="check",
-    names=("a", "b", "c", "d"),
-    sizes=np.full(4, 8),
-    popularity=np.array([0.4, 0.3, 0.2, 0.1]),
-    updates_per_s=np.array([2, 0.5, 1, 4]),
-    requests_per_s=5,
-    capacity=Capacity(3),
-    seed=1,
-)
+_WEIGHTS, _UPDATES_PER_S, _READS_PER_S = [0.4, 0.3, 0.2, 0.1], [2, 0.5, 1, 4], 5  # of the small case
 _check = partial(PaperCheck, PAPER)
 
 # z and lambda: the cost of the baseline; cost and items of Algorithm 1 and of the best common rate;
@@ -62,15 +53,10 @@ def parts(quick: bool = False) -> list[Callable[[], Iterator[PaperCheck]]]:
     ]
 
 
-def checks(quick: bool = False) -> Iterator[PaperCheck]:
-    for part in parts(quick):
-        yield from part()
-
-
 def _threshold_checks(z: float) -> Iterator[PaperCheck]:
     problem = paper_problem(z, 1)
     for percent, reference in zip((50, 90), _THRESHOLDS[z], strict=True):
-        ours = _threshold(problem, percent)
+        ours = lowest(lambda scale: _saving(problem, scale) >= percent, 0.01, 1000, 0.002)  # noqa: B023
         yield _check(f"z {z}: lambda/beta that saves {percent}%", None, reference, ours, 0.02 * reference)
 
 
@@ -103,35 +89,38 @@ def _saving(problem: Problem, scale: float) -> float:
     return 100 * (1 - algorithm_1(problem).cost / most_popular(problem).cost)
 
 
-def _threshold(problem: Problem, percent: float) -> float:
-    low, high = 0.01, 1000.0
-    while high > 1.004 * low:
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if _saving(problem, middle) < percent else (low, middle)
-    return math.sqrt(low * high)
-
-
 def _small_checks(quick: bool) -> Iterator[PaperCheck]:
-    problem, three = SMALL_CASE.problem, np.arange(3)
-    many = replace(SMALL_CASE, policy="overhear", users=3, capacity=Capacity(1))
+    reads_per_s, three = _READS_PER_S * np.array(_WEIGHTS), np.arange(3)
+    problem = Problem(reads_per_s, np.array(_UPDATES_PER_S), np.full(4, 8), Capacity(3), Costs())
     plan = algorithm_1(problem)
     for what, reference, ours in (
         ("cost (1) at mu 0.7", 0.932552, checking_cost(problem, three, 0.7)),
         ("the same, periodic", 0.862615, checking_cost(replace(problem, periodic=True), three, 0.7)),
         ("Algorithm 1", 0.931555, plan.cost),
         ("Algorithm 1's rate", 0.75702, float(plan.checks_per_s[0])),
-        ("Algorithm 2", 9.60625, overhearing_cost(problem, algorithm_2(many.problem, 3), 3)),
+        (
+            "Algorithm 2",
+            9.60625,
+            overhearing_cost(problem, algorithm_2(replace(problem, capacity=Capacity(1)), 3), 3),
+        ),
     ):
         yield _check(f"Small case: {what}", None, reference, ours, 1e-5)
     # A full run has a standard deviation of about 0.7% for one user, and 0.5% for three.
     share = 0.06 if quick else 0.02
-    for title, settings, reference, duration_s in (
-        ("Algorithm 1", SMALL_CASE, 0.931555, 20_000),
-        ("Algorithm 2", many, 9.60625, 4_000),
+    catalogue = {"items": 4, "size": "8B", "updates": {"rates": [f"{rate}/s" for rate in _UPDATES_PER_S]}}
+    for title, policy, users, places, reference, duration_s in (
+        ("Algorithm 1", "check", 1, 3, 0.931555, 20_000),
+        ("Algorithm 2", "overhear", 3, 1, 9.60625, 4_000),
     ):
-        run = UplinkRun(settings)
-        run.demand(20 + duration_s / (10 if quick else 1))
-        ours = run.cost(20)["per_second"]
+        cell = {
+            "clients": {"count": users, "cache": places},
+            "uplink": {"policy": policy},
+            "requests": {"rate": f"{_READS_PER_S * users}/s", "weights": _WEIGHTS},
+        }
+        scenario = {"version": 1, "warmup": "20s", "catalogue": catalogue, "cells": {"cell": cell}}
+        ours = simulate(scenario, 1, {"duration": f"{duration_s // (10 if quick else 1)}s"})["cost"][
+            "per_second"
+        ]
         yield _check(f"Small case: {title}, measured", None, reference, ours, share * reference)
 
 

@@ -66,11 +66,6 @@ CASES = [
 check = partial(PaperCheck, PAPER)
 
 
-def checks(quick: bool = False) -> Iterator[PaperCheck]:
-    for part in parts(quick):
-        yield from part()
-
-
 def parts(quick: bool = False) -> list[Callable[[], Iterator[PaperCheck]]]:
     """`quick` takes one seed, and the two cheapest runs. The longest parts come first."""
     cases, seeds = (QUICK_CASES, SEEDS[:1]) if quick else (CASES, SEEDS)
@@ -129,7 +124,7 @@ def _walks(clients: int, seed: int, items: int = 10) -> Iterator[int]:
     """The length of the walk from prime to prime, from each of some standing nodes for each item."""
     draw = random.Random(seed)
     places = [[Leg(0, draw.uniform(0, SIDE_M), draw.uniform(0, SIDE_M))] for _ in range(clients)]
-    field, tables = Field(places, [RANGE_M] * clients), [Neighbours(f"{seed}/{n}") for n in range(clients)]
+    field, tables = (Field(places, [RANGE_M] * clients), [Neighbours(f"{seed}/{n}") for n in range(clients)])
     for _ in range(2):  # the second round of hellos confirms the links
         for sender, table in enumerate(tables):
             for hello in [table.hello() for _ in range(4)]:

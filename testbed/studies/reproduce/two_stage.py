@@ -27,11 +27,6 @@ DESIGNS = {"WSAT": wsat, "aggregate": aggregate}
 check = partial(PaperCheck, PAPER)
 
 
-def checks(quick: bool = False) -> Iterator[PaperCheck]:
-    for part in parts(quick):
-        yield from part()
-
-
 def parts(quick: bool = False) -> list[Callable[[], Iterator[PaperCheck]]]:
     """`quick` shortens the runs that soon repeat themselves, and leaves out most cells of the tables."""
     slots = 2 * WARM_UP if quick else SLOTS

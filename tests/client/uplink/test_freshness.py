@@ -4,14 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from uplink_cases import CLIENT, first, sent, uplink
+from uplink_run import SMALL_CASE, UplinkRun
 
 from skyhop.client.uplink.freshness import PLANNERS, Problem, algorithm_2
 from skyhop.protocol.cache import Capacity
 from skyhop.protocol.uplink.costs import Costs
 from skyhop.protocol.uplink.messages import Changes
 from skyhop.testbed.models.uplink_model import model
-from skyhop.testbed.studies.reproduce.freshness import SMALL_CASE
-from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 
 
 def random_problem(seed, slots):

@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 from uplink_cases import uplink
+from uplink_run import UplinkRun
 
 from skyhop.protocol.cache import Capacity
 from skyhop.testbed.measure.uplink import staleness
-from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 
 LEASE_S = 4.0
 POLICIES = [("st2", 1), ("sw", 1), ("sw", 5), ("t1", 2), ("t2", 3), ("check", 1), ("overhear", 1), ("st1", 1)]

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from uplink_cases import CLIENT, first, sent, uplink
+from uplink_run import UplinkRun
 
 from skyhop.protocol.cache import Capacity
 from skyhop.protocol.node import NotFound, Request
 from skyhop.protocol.uplink.messages import Drop, Invalidate, ItemReply, Push, Read
-from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 
 
 def played(schedule, link=lambda _: [0.0], policy="sw", window=3, **given):

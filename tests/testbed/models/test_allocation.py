@@ -15,7 +15,6 @@ from skyhop.testbed.models.allocation import (
     best_static_allocation,
     competitive_ratio,
     expected_cost,
-    joint_cost,
     offline_optimum,
 )
 from skyhop.testbed.models.uplink_model import model
@@ -38,16 +37,14 @@ runs = st.lists(st.tuples(st.sampled_from("rw"), st.integers(1, 6)), min_size=1,
 @given(runs)
 def test_no_schedule_costs_more_than_the_ratio_times_the_optimum(method, costs, ratio, runs):
     schedule = "".join(request * length for request, length in runs)
-    paid = play(method, costs, schedule).cost()["per_operation"] * len(schedule)
+    paid = play(method, costs, schedule).sum()
     assert paid <= ratio * offline_optimum(schedule) + 1e-9
     assert competitive_ratio(method, costs) == pytest.approx(ratio)
 
 
 @pytest.mark.parametrize(("name", "schedule"), [("st1", "r" * 50), ("st2", "r" + "w" * 49)])
 def test_the_static_methods_are_not_competitive(name, schedule):
-    assert play(Method(name), CONNECTIONS, schedule).cost()["per_second"] * 50 == 50 * offline_optimum(
-        schedule
-    )
+    assert play(Method(name), CONNECTIONS, schedule).sum() == 50 * offline_optimum(schedule)
     assert competitive_ratio(Method(name), CONNECTIONS) == math.inf
 
 
@@ -74,6 +71,12 @@ def test_the_best_method_follows_theorem_6():
     for w, theta in np.random.default_rng(1).random((200, 2)):
         best = "ST2" if theta < 2 * w / (1 + 2 * w) else "ST1" if theta > (1 + w) / (1 + 2 * w) else "SW_1"
         assert str(best_method(theta, Costs(control=w))) == best
+
+
+def joint_cost(copies, reads, writes):
+    paid = sum(rate for items, rate in reads.items() if not items <= copies)
+    paid += sum(rate for items, rate in writes.items() if items & copies)
+    return paid / (sum(reads.values()) + sum(writes.values()))
 
 
 def test_the_joint_cost_of_holding_only_y_is_the_one_in_section_7_2():

@@ -3,11 +3,11 @@ import random
 import msgpack
 import pytest
 from uplink_cases import CLIENT, uplink
+from uplink_run import UplinkRun
 
 from skyhop.protocol.node import Request
 from skyhop.protocol.uplink.messages import Ack, Address, decode, encode
 from skyhop.protocol.uplink.topics import client_topic
-from skyhop.testbed.studies.reproduce.uplink_run import UplinkRun
 
 
 def test_the_wire_layout_is_the_documented_array():

@@ -5,6 +5,6 @@ from skyhop.testbed.studies.reproduce.check import Verdict
 
 
 def test_every_quick_check_of_the_freshness_paper_holds():
-    checks = list(freshness.checks(quick=True))
+    checks = [check for part in freshness.parts(quick=True) for check in part()]
     assert len(checks) > 20
     assert [check for check in checks if check.verdict != Verdict.HOLDS] == []

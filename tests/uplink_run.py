@@ -13,9 +13,21 @@ import numpy as np
 from skyhop.client.uplink.node import UplinkClient
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import MemoryStore
+from skyhop.protocol.cache import Capacity
 from skyhop.protocol.node import Node, Note, Publish, Request, Served
 from skyhop.server.origin import Origin
 from skyhop.testbed.measure.uplink import Answer, Logged, cost
+
+SMALL_CASE = UplinkSettings(
+    policy="check",
+    names=("a", "b", "c", "d"),
+    sizes=np.full(4, 8),
+    popularity=np.array([0.4, 0.3, 0.2, 0.1]),
+    updates_per_s=np.array([2, 0.5, 1, 4]),
+    requests_per_s=5,
+    capacity=Capacity(3),
+    seed=1,
+)
 
 
 class UplinkRun:
