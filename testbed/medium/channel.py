@@ -1,4 +1,4 @@
-"""The arbiter's rules for one radio channel: whose turn it is, for how long, and who hears.
+"""Channel access on a disc, by a perfect scheduler: whose turn it is, for how long, and who hears.
 
 Members are numbered: first the clients, then the broadcaster. A frame out of turn waits in its sender's
 bounded queue. A client defers to any sender that it hears, and hears nothing while it sends.
@@ -12,7 +12,7 @@ from typing import Any
 
 from skyhop.protocol.timetable import Timetable
 from skyhop.runtime.agenda import Agenda
-from skyhop.testbed.medium.field import Field
+from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES
 
 QUEUE_BYTES = 256 * FULL_FRAME_BYTES
@@ -44,7 +44,7 @@ class Channel:
         self,
         rules: ChannelRules,
         clients: int,
-        field: Field | None,
+        disc: Disc | None,
         agenda: Agenda,
         finished: Callable[[float, Transmission], None],
     ) -> None:
@@ -55,7 +55,7 @@ class Channel:
         self.frames = [0] * (clients + 1)
         self.sending_s = [0.0] * (clients + 1)
         self.hearing_peers_s = [0.0] * (clients + 1)
-        self._field, self._agenda, self._finished = field, agenda, finished
+        self._disc, self._agenda, self._finished = disc, agenda, finished
         self._queues: list[deque[tuple[Any, int]]] = [deque() for _ in range(clients + 1)]
         self._queued_bytes = [0] * (clients + 1)
         self._quiet_at = [-math.inf] * (clients + 1)  # when all that a member hears or sends has ended
@@ -68,7 +68,8 @@ class Channel:
         limit = self.rules.broadcaster_queue_bytes if sender == self.broadcaster else QUEUE_BYTES
         return self._queued_bytes[sender] + size_bytes <= limit
 
-    def offer(self, now: float, sender: int, frame: Any, size_bytes: int) -> None:
+    def offer(self, now: float, sender: int, frame: Any, size_bytes: int, to: int | None = None) -> None:
+        """Nothing is acknowledged here, so a frame's destination changes nothing."""
         queue = self._queues[sender]
         if not queue and self._try(now, sender, frame, size_bytes):
             return
@@ -110,20 +111,20 @@ class Channel:
                 self._queued_bytes[sender] -= queue.popleft()[1]
 
     def _transmit(self, sent: Transmission) -> None:
-        sender, start, end, field = sent.sender, sent.start_s, sent.end_s, self._field
-        if field:
-            field.advance(start)
-            if sender in field.absent:
+        sender, start, end, disc = sent.sender, sent.start_s, sent.end_s, self._disc
+        if disc:
+            disc.motion.advance(start)
+            if sender in disc.motion.absent:
                 self.drops["off_the_air"] += 1
                 return
         self._quiet_at[sender] = self._sent_until[sender] = end
         self.sending_s[sender] += end - start
         self.frames[sender] += 1
         if sender != self.broadcaster:
-            in_range = field.reach(start, sender) if field else [n for n in self.everyone if n != sender]
+            in_range = disc.reach(start, sender) if disc else [n for n in self.everyone if n != sender]
             self._reach_peers(sent, in_range)
-        elif field and field.absent:
-            sent.hearers = [client for client in self.everyone if client not in field.absent]
+        elif disc and disc.motion.absent:
+            sent.hearers = [client for client in self.everyone if client not in disc.motion.absent]
         self._agenda.at(end, self._finished, sent)
 
     def _reach_peers(self, sent: Transmission, in_range: list[int]) -> None:

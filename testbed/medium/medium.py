@@ -28,8 +28,8 @@ class Medium:
             for port in plan.ports:
                 self.impairments[port] = Impairment(f"{seed}/{port.site.name}/{port.interface}", port.trace)
             if plan.rules:
-                field = plan.make_field and plan.make_field()
-                channel = Channel(plan.rules, len(plan.listeners), field, agenda, self._finisher(plan))
+                disc = plan.make_disc() if plan.make_disc else None
+                channel = Channel(plan.rules, len(plan.listeners), disc, agenda, self._finisher(plan))
                 self.channels[plan] = channel
                 self._members |= {port: (channel, member) for member, port in enumerate(plan.ports)}
 
@@ -43,10 +43,13 @@ class Medium:
         channel, member = self._members[sender]
         return channel.has_room(member, FULL_FRAME_BYTES)
 
-    def offer(self, now: float, sender: Port, frame: Any, size_bytes: int) -> None:
-        """A node sends on a radio channel."""
+    def offer(
+        self, now: float, sender: Port, frame: Any, size_bytes: int, destination: Port | None = None
+    ) -> None:
+        """A node sends on a radio channel: a broadcast, unless the frame has a destination."""
         channel, member = self._members[sender]
-        channel.offer(now, member, frame, size_bytes)
+        theirs, to = self._members.get(destination, (None, None)) if destination else (None, None)
+        channel.offer(now, member, frame, size_bytes, to if theirs is channel else None)
 
     def carry(self, now: float, frame: Any, size_bytes: int, receivers: Sequence[Port]) -> None:
         """Take a frame through the link of each receiver."""

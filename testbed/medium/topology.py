@@ -6,7 +6,7 @@ from typing import Literal
 
 from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, UPLINK_INTERFACE
 from skyhop.testbed.medium.channel import ChannelRules
-from skyhop.testbed.medium.field import Field
+from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.medium.trace import Trace
 
@@ -63,7 +63,7 @@ class ChannelPlan:
     name: str
     interface: str
     rules: ChannelRules | None
-    make_field: Callable[[], Field] | None = None
+    make_disc: Callable[[], Disc] | None = None
     broadcaster: Port | None = None
     listeners: list[Port] = field(default_factory=list)
 

@@ -18,8 +18,9 @@ from skyhop.protocol.broadcaster import BEACON_BYTES, Pacing, segment_for_blocks
 from skyhop.protocol.cache import Capacity
 from skyhop.protocol.timetable import NO_BROADCAST, NO_SILENCE, Timetable
 from skyhop.protocol.wire import BLOCK_OVERHEAD_BYTES, MAX_FRAME_BYTES
-from skyhop.testbed.medium.field import Field, random_waypoint
+from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.leg import Leg
+from skyhop.testbed.medium.mobility import Motion, random_waypoint
 from skyhop.testbed.scenario.cells import CellSection, MeshSection, StationSection
 from skyhop.testbed.scenario.plan.demand import plan_demand
 from skyhop.testbed.scenario.plan.items import Items
@@ -63,7 +64,7 @@ class CellPlan:
                 self.pacing = _pacing(station, items, lead_s)
                 self._check_silence()
         with under("mesh"):
-            self.make_field = _field_maker(self.mesh, clients.count, f"{seed}/{name}")
+            self.make_disc = self.make_field = _disc_maker(self.mesh, clients.count, f"{seed}/{name}")
 
     @property
     def timetable(self) -> Timetable:
@@ -109,7 +110,7 @@ def _pacing(station: StationSection, items: Items, lead_s: float) -> Pacing:
     return Pacing(station.rate, Timetable(segment_s, station.silence), blocks, lead_s)
 
 
-def _field_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Field] | None:
+def _disc_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Disc] | None:
     """Each call of the result replays the same movement from the start."""
     mobility, recorded = mesh.mobility, None
     if mobility and mobility.file:
@@ -131,6 +132,6 @@ def _field_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Fie
             return random_waypoint(start, area, mobility.speed, mobility.pause or 0, draw)
         return [Leg(0, *start)]
 
-    return lambda: Field(
-        [track(n) for n in range(clients)], [ranges[n % len(ranges)] for n in range(clients)]
+    return lambda: Disc(
+        Motion([track(n) for n in range(clients)]), [ranges[n % len(ranges)] for n in range(clients)]
     )

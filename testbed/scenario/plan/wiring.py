@@ -43,7 +43,7 @@ class Wiring:
             rules = self._rules(cell.pacing, cell.mesh_bps, cell.mesh.collisions)
             rules = dataclasses.replace(rules, timetable=cell.timetable)
             radio = self._add_channel(f"radio/{name}", RADIO_INTERFACE, rules, station)
-            radio.make_field = cell.make_field
+            radio.make_disc = cell.make_disc
             radio_link = _link(section.link, f"cells.{name}.link")
             up_link = _link(section.uplink.link if section.uplink else None, f"cells.{name}.uplink.link")
             if sky and station:

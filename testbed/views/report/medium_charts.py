@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 
 from skyhop.arrays import Ints
+from skyhop.testbed.medium.disc import pairs_in_range
 from skyhop.testbed.views.report import drawing
 from skyhop.testbed.views.report.drawing import Chart, Legend, label_rows, rows_height_in
 from skyhop.testbed.views.report.summary_model import ChannelFigures, Map
@@ -60,11 +61,7 @@ def airtime(channels: Mapping[str, ChannelFigures]) -> Chart:
 
 
 def in_range(cell: Map) -> Ints:
-    """The pairs of clients, each once, of which at least one reaches the other."""
-    places = np.array([complex(*place) if place else math.nan for place in cell.positions_m], complex)
-    ranges_m = np.array([math.inf if range_m is None else range_m for range_m in cell.ranges_m])
-    reaches = abs(places[:, None] - places) <= ranges_m[:, None]
-    return np.argwhere(np.triu(reaches | reaches.T, 1))
+    return pairs_in_range(cell.positions_m, cell.ranges_m)
 
 
 def cell_map(name: str, cell: Map) -> Chart:

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from skyhop.protocol.timetable import NO_BROADCAST, NO_SILENCE, Timetable
 from skyhop.runtime.agenda import Agenda
 from skyhop.testbed.medium.channel import QUEUE_BYTES, Channel, ChannelRules
-from skyhop.testbed.medium.field import Field
+from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.leg import Leg
+from skyhop.testbed.medium.mobility import Motion
 
 RATE = 8000  # a byte takes a millisecond
 STATION = 3
@@ -18,9 +19,9 @@ STATION = 3
 def on_air(offers, timetable=NO_BROADCAST, ranges=(150, 150, 150), collisions=False, tracks=None):
     """Three clients in a row, 100 m apart, so that the outer two are hidden from each other."""
     agenda, sent = Agenda(), []
-    field = Field(tracks or [[Leg(0, 100 * place, 0)] for place in range(3)], ranges)
+    disc = Disc(Motion(tracks or [[Leg(0, 100 * place, 0)] for place in range(3)]), ranges)
     channel = Channel(
-        ChannelRules(timetable, RATE, RATE, collisions), 3, field, agenda, lambda _, each: sent.append(each)
+        ChannelRules(timetable, RATE, RATE, collisions), 3, disc, agenda, lambda _, each: sent.append(each)
     )
     for number, (time, sender, size) in enumerate(offers):
         agenda.at(time, channel.offer, sender, number, size)

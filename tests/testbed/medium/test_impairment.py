@@ -4,9 +4,9 @@ import random
 import numpy as np
 import pytest
 
-from skyhop.testbed.medium.field import random_waypoint
 from skyhop.testbed.medium.impairment import Impairment
 from skyhop.testbed.medium.link import LINK_QUEUE_FRAMES, Link
+from skyhop.testbed.medium.mobility import random_waypoint
 from skyhop.testbed.medium.trace import Trace
 
 

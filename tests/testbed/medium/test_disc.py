@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skyhop.testbed.medium.field import Field, random_waypoint
+from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.leg import Leg
+from skyhop.testbed.medium.mobility import Motion, random_waypoint
 
 
 def in_range(tracks, ranges_m, now, sender):
@@ -44,12 +45,12 @@ def test_those_who_hear_are_exactly_those_in_range_at_that_moment(kinds, seed):
     draw = random.Random(seed)
     tracks = [kinds[client % len(kinds)](draw) for client in range(8)]
     ranges_m = [50, 100, 100, 200, 200, 300, 300, math.inf]
-    field = Field(tracks, ranges_m)
+    disc = Disc(Motion(tracks), ranges_m)
     for now in sorted(draw.uniform(0, 60) for _ in range(100)):
         sender = draw.randrange(8)
-        assert field.reach(now, sender) == in_range(tracks, ranges_m, now, sender)
+        assert disc.reach(now, sender) == in_range(tracks, ranges_m, now, sender)
 
 
 def test_a_node_that_speeds_up_is_heard_as_soon_as_it_is_in_range():
-    field = Field([[Leg(0, 0, 0)], [Leg(0, 1000, 0, vx=-0.1), Leg(10, 999, 0, vx=-100)]], [100, 100])
-    assert [field.reach(now, 0) for now in (1, 18.9, 19.1, 21.1)] == [[], [], [1], []]
+    disc = Disc(Motion([[Leg(0, 0, 0)], [Leg(0, 1000, 0, vx=-0.1), Leg(10, 999, 0, vx=-100)]]), [100, 100])
+    assert [disc.reach(now, 0) for now in (1, 18.9, 19.1, 21.1)] == [[], [], [1], []]
