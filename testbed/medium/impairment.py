@@ -3,19 +3,24 @@
 import math
 import random
 from collections import deque
+from collections.abc import Callable
 
-from skyhop.testbed.medium.link import FULL_FRAME_BYTES, LINK_QUEUE_FRAMES, Link
-from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, Trace
-
-_QUEUE_BYTES = LINK_QUEUE_FRAMES * FULL_FRAME_BYTES
+from skyhop.testbed.medium.link import ETHERNET_HEADER_BYTES, FULL_FRAME_BYTES, Link
+from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, TUN_HEADER_BYTES, Trace
 
 
 class Impairment:
-    """One interface's link. A trace's delay, loss and rate come on top of the link's own."""
+    """One interface's link. A trace's delay, loss and rate come on top of the link's own.
 
-    def __init__(self, seed: str, trace: Trace | None = None) -> None:
+    So does `path`, which gives the one-way delay at a time, or None in an outage.
+    """
+
+    def __init__(
+        self, seed: str, trace: Trace | None = None, path: Callable[[float], float | None] | None = None
+    ) -> None:
         self.link = Link()
-        self.trace = trace
+        self.trace, self.path = trace, path
+        self.rate_in_tc = False  # live, the kernel limits the rate after this link
         self.dropped = 0
         self._random = random.Random(seed)
         self._in_burst = False
@@ -27,13 +32,24 @@ class Impairment:
     @property
     def constant_delay_s(self) -> float | None:
         """The delay, if that is all that the link does."""
-        delay_s = self.link.delay_s
-        return delay_s if self.trace is None and self.link == Link(delay_s) else None
+        link = self.link
+        plain = link == Link(link.delay_s, queue_frames=link.queue_frames)
+        return link.delay_s if plain and self.trace is None and self.path is None else None
+
+    @property
+    def limited(self) -> bool:
+        """Whether a frame uses up a rate, so that the next may have to wait."""
+        return bool(self.rate_in_tc or self.link.rate_bps or (self.trace and self.trace.limits_rate))
 
     def arrivals(self, now: float, size_bytes: int) -> list[tuple[float, bool]]:
         """When each copy of a frame arrives, and whether it is corrupt."""
         link, draw = self.link, self._random.random
         traced_delay_s, traced_loss, traced_bps = self.trace.at(now) if self.trace else (None, None, None)
+        if self.path:
+            if (path_s := self.path(now)) is None:
+                self.dropped += 1
+                return []
+            traced_delay_s = path_s + (traced_delay_s or 0)
         if self._lost() or (traced_loss and draw() < traced_loss) or traced_bps == 0:
             self.dropped += 1
             return []
@@ -44,7 +60,7 @@ class Impairment:
             if time is None:
                 self.dropped += 1
                 continue
-            if traced_delay_s is not None:  # a recorded path keeps its frames in order
+            if traced_delay_s is not None:  # a recording or a path keeps its frames in order
                 time = self._last_arrival = max(time + traced_delay_s, self._last_arrival)
             if not (link.reorder and draw() < link.reorder):
                 time += link.delay_s + (link.jitter_s and link.jitter_s * (2 * draw() - 1))
@@ -65,7 +81,8 @@ class Impairment:
             return now
         while self._queue and self._queue[0][0] <= now:
             self._queued_bytes -= self._queue.popleft()[1]
-        if self._queued_bytes + size_bytes > _QUEUE_BYTES:
+        # In virtual time an uplink message comes whole. Live it is a stream, so its size is no bar.
+        if self._queued_bytes + min(size_bytes, FULL_FRAME_BYTES) > self.link.queue_bytes:
             return None
         self._free_at = time = max(now, self._free_at) + size_bytes * 8 / rate_bps
         if by_opportunity:
@@ -78,6 +95,7 @@ class Impairment:
         """As in Mahimahi: frames share and span opportunities, and one that nobody waits for is wasted."""
         assert self.trace and self.trace.opportunities_s is not None
         times, period_s = self.trace.opportunities_s, self.trace.period_s
+        room_bytes = OPPORTUNITY_BYTES + TUN_HEADER_BYTES
 
         def time_of(opportunity: int) -> float:
             lap, place = divmod(opportunity, len(times))
@@ -86,9 +104,9 @@ class Impairment:
         if self._opportunity < 0 or time_of(self._opportunity) < now:
             lap, rest = divmod(max(0, now), period_s)
             self._opportunity = int(lap) * len(times) + int(times.searchsorted(rest))
-            self._unused_bytes = OPPORTUNITY_BYTES
-        self._unused_bytes -= size_bytes
+            self._unused_bytes = room_bytes
+        self._unused_bytes -= size_bytes - ETHERNET_HEADER_BYTES + TUN_HEADER_BYTES
         while self._unused_bytes < 0:
             self._opportunity += 1
-            self._unused_bytes += OPPORTUNITY_BYTES
+            self._unused_bytes += room_bytes
         return time_of(self._opportunity)

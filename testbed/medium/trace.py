@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from skyhop.arrays import Floats
 
-OPPORTUNITY_BYTES = 1500  # what one line of a Mahimahi file lets through
+OPPORTUNITY_BYTES = 1500  # the IP packet that one line of a Mahimahi file lets through
+TUN_HEADER_BYTES = 4  # Mahimahi adds these to each packet, and to each opportunity
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,6 +23,10 @@ class Trace:
     losses: tuple[float, ...] | None = None
     rates_bps: tuple[float, ...] | None = None  # 0 is an outage
     opportunities_s: Floats | None = None
+
+    @property
+    def limits_rate(self) -> bool:
+        return self.rates_bps is not None or self.opportunities_s is not None
 
     def at(self, time_s: float) -> tuple[float | None, float | None, float | None]:
         """(delay_s, loss, rate_bps) in force at a time."""
