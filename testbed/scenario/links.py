@@ -7,11 +7,12 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema, mo
 
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.scenario.input_files import TraceFile
-from skyhop.testbed.scenario.quantities import Number, Share, Time, bits_per_second
+from skyhop.testbed.scenario.quantities import Count, Number, Share, Time, bits_per_second
 from skyhop.testbed.scenario.section import KeyProblem, Section
 
 _LONGEST_DELAY_S = 120
-_FIELDS = {"delay": "delay_s", "jitter": "jitter_s", "rate": "rate_bps"}
+_LONGEST_QUEUE_FRAMES = 100_000
+_FIELDS = {"delay": "delay_s", "jitter": "jitter_s", "rate": "rate_bps", "queue": "queue_frames"}
 
 
 def _link_rate(value: object) -> float:
@@ -38,6 +39,7 @@ class LinkValues(Section):
     loss: Share | None = None
     burst: Number | None = None  # 0 makes loss independent again
     rate: LinkRate | None = None
+    queue: Annotated[Count, Field(ge=1, le=_LONGEST_QUEUE_FRAMES)] | None = None  # in full frames
     duplicate: Share | None = None
     corrupt: Share | None = None
     reorder: Share | None = None
@@ -68,6 +70,8 @@ class LinkSection(LinkValues):
         self.over(Link())
         if self.loss is None:
             self.refuse(["burst"], "without 'loss'")
+        if not (self.rate or self.trace):
+            self.refuse(["queue"], "without 'rate' or 'trace'")
         return self
 
 

@@ -5,9 +5,10 @@ A link shapes the egress of the arbiter's end of a node's device, which is what 
     with netem       root netem (all but the rate), then its child tbf (the rate)
     without netem    a clsact BPF filter (independent loss), then root tbf (the rate)
 
-Loss and delay come before the rate on both paths, so both queue and overflow alike. The whole tree is built
-at a device's first use and from then on only changed in place, because adding or removing a root or clsact
-qdisc flushes the device. A plain link is the same tree with neutral values.
+tc gets only the part of a link that it would apply as `Impairment` does (see `tc_limits`). Loss and delay
+come before the rate on both paths, so both queue and overflow alike. The whole tree is built at a device's
+first use and from then on only changed in place, because adding or removing a root or clsact qdisc flushes
+the device. A plain link is the same tree with neutral values.
 
 What a sender must know:
 
@@ -21,28 +22,27 @@ What a sender must know:
 - PACKET_QDISC_BYPASS skips all shaping.
 - Frames sent while a device's tree is being built vanish uncounted. `prepare` builds it before any flow.
 - tbf lets a burst through at once after a pause: two full frames, or 5 ms of the rate if that is more.
-- A frame that netem reorders skips the rate limit as well as the delay.
 """
 
+import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from skyhop.errors import InputError, SkyhopError
+from skyhop.errors import SkyhopError
 from skyhop.runtime import bpf
 from skyhop.runtime.bpf import Step
+from skyhop.testbed.backends.kernel.tc_limits import UNLIMITED_BPS, split_link
 from skyhop.testbed.backends.kernel.tools import ToolError, run_batch, run_tool
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES, LINK_QUEUE_FRAMES, Link
 
 _SMALLEST_FRAME_BYTES = 42  # an empty UDP datagram; nothing pads it on a veth
-_UNLIMITED_BPS = 10**12  # stands for "no rate", since removing tbf would flush it
 _UNLIMITED_BYTES = 10**8
 _BURST_S = 0.005  # credit that makes up for a late timer, which would otherwise lower the rate
-_LONGEST_S = 274.0  # tc counts time in 32 bits of 64 ns
-_SLOWEST_BPS = 1000  # tbf counts whole bytes a second, which is within 0.4% from here up
 _DRAW_RANGE = 2**30  # of the filter's random number
 _FILTER_PRIORITY = 49000  # low, and just above those that tc picks for a user's own filters
 
@@ -51,11 +51,13 @@ _FIELDS = {
     "jitter": "jitter_s",
     "loss": "loss",
     "rate": "rate_bps",
+    "queue": "queue_frames",
     "duplicate": "duplicate",
     "corrupt": "corrupt",
     "reorder": "reorder",
 }
 _PLAIN = Link()
+_NO_SUCH_QDISC = ("kind is unknown", "qdisc not found", "No such file")  # newest kernel first
 
 _Json = dict[str, Any]
 
@@ -79,28 +81,35 @@ class Shaper:
         self.speed = speed
         self.netem = _has_netem() if netem is None else netem
         self._remainders: dict[str, Link] = {}
-        self._built: set[str] = set()
+        self._held: dict[str, Link] = {}  # tc's part, for each device that has the tree
         self._limit_frames = 0
 
     def prepare(self, devices: Iterable[str]) -> None:
         """Gives devices a plain link's tree now, so that their first real link loses no frame."""
-        new = [device for device in devices if device not in self._built]
-        self._built.update(new)
+        new = [device for device in devices if device not in self._held]
+        self._held |= dict.fromkeys(new, _PLAIN)
         run_batch("tc", [line for device in new for line in self._commands(device, _PLAIN, 0)])
 
-    def apply(self, links: Mapping[str, Link], channel_bps: float) -> dict[str, Shaping]:
-        """Replaces the link of each device. `channel_bps` is the channel's rate in scenario time.
+    def apply(
+        self, links: Mapping[str, Link], channel_bps: float, traced: Collection[str] = ()
+    ) -> dict[str, Shaping]:
+        """Replaces the link of each device, or raises and leaves them all as they were.
 
-        Raises InputError, having changed nothing, if tc cannot express a value.
+        `channel_bps` is the channel's rate in scenario time. A trace limits the rate of the devices `traced`.
         """
-        parts = {device: self._split(link) for device, link in links.items()}
-        asked = {d: part for d, (part, _) in parts.items() if part != _PLAIN or d in self._built}
-        lines = [line for d, link in asked.items() for line in self._commands(d, link, channel_bps)]
-        self._built.update(asked)  # first, so that a batch that fails halfway can still be undone
-        found = self._read_back(asked, after=lines)
-        for device, link in asked.items():
-            self._verify(device, link, found[device])
-        self._remainders.update({device: remainder for device, (_, remainder) in parts.items()})
+        parts = {d: split_link(link, self.netem, self.speed, d in traced) for d, link in links.items()}
+        asked = {d: part for d, (part, _) in parts.items() if part != _PLAIN or d in self._held}
+        before = {device: self._held.setdefault(device, _PLAIN) for device in asked}
+        try:
+            found = self._read_back(asked, after=self._all_commands(asked, channel_bps))
+            for device, link in asked.items():
+                self._verify(device, link, found[device])
+        except SkyhopError:
+            with contextlib.suppress(ToolError):  # -force goes on past the device that failed
+                run_batch("tc", self._all_commands(before, channel_bps), options=["-force"])
+            raise
+        self._held |= asked
+        self._remainders |= {device: remainder for device, (_, remainder) in parts.items()}
         return {device: self._describe(device, found.get(device, _PLAIN)) for device in links}
 
     def read(self, device: str) -> Shaping:
@@ -109,26 +118,14 @@ class Shaper:
     def dropped(self) -> dict[str, int]:
         """The frames that tc has dropped, by loss or a full queue, on each device ever shaped."""
         counts: dict[str, int] = {}
-        for qdisc in json.loads(run_tool("tc", "-json", "-stats", "qdisc", "show")) if self._built else ():
+        for qdisc in json.loads(run_tool("tc", "-json", "-stats", "qdisc", "show")) if self._held else ():
             # A root's count includes its child's.
-            if qdisc["dev"] in self._built and (qdisc.get("root") or qdisc["kind"] == "clsact"):
+            if qdisc["dev"] in self._held and (qdisc.get("root") or qdisc["kind"] == "clsact"):
                 counts[qdisc["dev"]] = counts.get(qdisc["dev"], 0) + qdisc["drops"]
         return counts
 
-    def _split(self, link: Link) -> tuple[Link, Link]:
-        """Divides a link into tc's part and the arbiter's."""
-        if link.loss in (0, 1):
-            link = dataclasses.replace(link, burst=None)
-        if link.burst is not None and (link.burst < 1 or link.transitions()[0] > 1 + 1e-9):
-            shortest = max(1, link.loss / (1 - link.loss))
-            raise InputError(f"a loss of {link.loss * 100:g}% needs a burst of at least {shortest:g} frames")
-        if self.netem:
-            return link, _PLAIN
-        loss = link.loss if link.burst is None else 0.0
-        return (
-            Link(loss=loss, rate_bps=link.rate_bps),
-            dataclasses.replace(link, loss=link.loss - loss, rate_bps=None),
-        )
+    def _all_commands(self, links: Mapping[str, Link], channel_bps: float) -> list[str]:
+        return [line for device, link in links.items() for line in self._commands(device, link, channel_bps)]
 
     def _commands(self, device: str, link: Link, channel_bps: float) -> list[str]:
         tbf = f"handle 2: tbf {self._tbf_options(link)}"
@@ -146,22 +143,14 @@ class Shaper:
 
     def _tbf_options(self, link: Link) -> str:
         if link.rate_bps is None:
-            return f"rate {_UNLIMITED_BPS}bit burst {_UNLIMITED_BYTES} limit {_UNLIMITED_BYTES}"
-        rate_bps = link.rate_bps * self.speed
-        if not _SLOWEST_BPS <= rate_bps <= _UNLIMITED_BPS / 2:
-            low, high = _SLOWEST_BPS / self.speed, _UNLIMITED_BPS / 2 / self.speed
-            raise InputError(f"tc cannot hold {link.rate_bps:g} bit/s: give a rate from {low:g} to {high:g}")
-        rate_bytes = round(rate_bps / 8)
+            return f"rate {UNLIMITED_BPS}bit burst {_UNLIMITED_BYTES} limit {_UNLIMITED_BYTES}"
+        rate_bytes = round(link.rate_bps * self.speed / 8)
         burst = max(2 * FULL_FRAME_BYTES, round(rate_bytes * _BURST_S))
-        return f"rate {rate_bytes * 8}bit burst {burst} limit {LINK_QUEUE_FRAMES * FULL_FRAME_BYTES}"
+        return f"rate {rate_bytes * 8}bit burst {burst} limit {link.queue_bytes}"
 
     def _netem_options(self, link: Link, channel_bps: float) -> str:
         """Names every attribute, since netem keeps the old value of one that a change leaves out."""
         longest_s = link.delay_s + link.jitter_s
-        if longest_s / self.speed > _LONGEST_S:
-            raise InputError(
-                f"netem cannot delay by {longest_s:g} s: give at most {_LONGEST_S * self.speed:g} s"
-            )
         # Twice the frames in flight, for duplicates, and tbf's queue, which counts too. The limit reserves
         # no memory, and never shrinks: frames under an earlier, longer delay may still be waiting.
         held_bytes = 2 * longest_s * channel_bps / 8 + 2 * LINK_QUEUE_FRAMES * FULL_FRAME_BYTES
@@ -187,7 +176,9 @@ class Shaper:
             return {}
         # Each `show` prints one line. A dump of all qdiscs costs no more than one device's.
         shows = ["qdisc show", *(f"filter show dev {device} egress" for device in values)]
-        output = run_batch("tc", [*after, *shows], options=["-json"])
+        output = run_batch(
+            "tc", [*after, *shows], options=["-json", "-raw"]
+        )  # only then is tbf's limit shown
         qdiscs, *filters = (json.loads(line) for line in output.splitlines() if line)
         # If the user has added a tbf, the slowest decides.
         for qdisc in sorted(qdiscs, key=lambda q: -q["options"]["rate"] if q["kind"] == "tbf" else 0):
@@ -201,8 +192,10 @@ class Shaper:
         return {device: Link(**found) for device, found in values.items()}
 
     def _qdisc_values(self, kind: str, options: _Json) -> _Json:
-        if kind == "tbf" and options["rate"] * 8 < _UNLIMITED_BPS:
-            return {"rate_bps": options["rate"] * 8 / self.speed}
+        if kind == "tbf" and options["rate"] * 8 < UNLIMITED_BPS:
+            frames = max(1, round(options.get("limit", _PLAIN.queue_bytes) / FULL_FRAME_BYTES))
+            queue_frames = None if frames == LINK_QUEUE_FRAMES else frames
+            return {"rate_bps": options["rate"] * 8 / self.speed, "queue_frames": queue_frames}
         if kind != "netem":
             return {}
         values = {
@@ -231,9 +224,12 @@ class Shaper:
         remainder = self._remainders.get(device, _PLAIN)
         soft = {name: value for name, value in dataclasses.asdict(remainder).items() if value}
         in_force = dataclasses.replace(found, **soft)
-        by_tc = {"rate": "tbf"} if self.netem else {"rate": "tbf", "loss": "bpf"}
+        by_tc = {"rate": "tbf", "queue": "tbf", "loss": "netem" if self.netem else "bpf"}
+        by_kernel = {name for name, field in _FIELDS.items() if getattr(found, field) and field not in soft}
+        if found.rate_bps:
+            by_kernel.add("queue")
         mechanisms = {
-            name: "arbiter" if field in soft else by_tc.get(name, "netem")
+            name: by_tc.get(name, "netem") if name in by_kernel else "arbiter"
             for name, field in _FIELDS.items()
             if getattr(in_force, field)
         }
@@ -242,12 +238,12 @@ class Shaper:
 
 def _has_netem() -> bool:
     """Tries netem on a device made for the purpose."""
-    device = "skyhop-probe"
-    run_tool("ip", "link", "add", "name", device, "type", "veth", "peer", "name", f"{device}2")
+    device = f"probe{os.getpid()}"  # several arbiters may share the namespace
+    run_tool("ip", "link", "add", "name", device, "type", "veth", "peer", "name", f"{device}b")
     try:
         run_tool("tc", "qdisc", "add", "dev", device, "root", "netem")
     except ToolError as error:
-        if "kind is unknown" in str(error) or "No such file" in str(error):
+        if any(words in str(error) for words in _NO_SUCH_QDISC):
             return False
         raise
     finally:
