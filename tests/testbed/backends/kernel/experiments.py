@@ -1,7 +1,7 @@
 """Experiments on Shaper with real frames, which test_tc.py judges. Prints JSON.
 
-unshare -Urn python tests/testbed/kernel/experiments.py bpf
-python tests/uml.py python tests/testbed/kernel/experiments.py netem
+unshare -Urn python tests/testbed/backends/kernel/experiments.py bpf
+python tests/uml.py python tests/testbed/backends/kernel/experiments.py netem
 """
 
 import contextlib
@@ -19,13 +19,25 @@ from concurrent.futures import ThreadPoolExecutor
 from skyhop.errors import SkyhopError
 from skyhop.testbed.backends.kernel.tc import Shaper
 from skyhop.testbed.backends.kernel.tools import run_batch, run_tool
+from skyhop.testbed.medium.impairment import Impairment
 from skyhop.testbed.medium.link import Link
 
 ETHER_TYPE = 0x88B5  # for local experiments
 HEADER = b"\xff" * 6 + b"\x02\0\0\0\0\x01" + ETHER_TYPE.to_bytes(2)
 SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
 CHANNEL_BPS = 2e6
-EVERYTHING = Link(0.05, 0.01, 0.0001, None, 2e6, 0.01, 0.02, 0.03)
+READ_BACK = {
+    "everything": Link(0.05, 0.01, 0.0001, None, 2e6, 0.01, 0.02, 0.03),
+    "usual": Link(0.05, 0.01, 0.0001, None, 2e6, corrupt=0.02, queue_frames=10),
+    "disorder": Link(0.05, duplicate=0.01, reorder=0.03),
+    "bursts": Link(loss=0.1, burst=4),
+    "rare_bursts": Link(loss=0.00001, burst=100),
+    "wide_jitter": Link(10, 5),
+    "long_queue": Link(rate_bps=1e6, queue_frames=1000),
+    "slow": Link(rate_bps=100),
+    "no_delay": Link(jitter_s=0.01),
+    "plain": Link(),
+}
 
 
 class Wire:
@@ -95,19 +107,55 @@ class Wire:
 
 def read_back(netem):
     wire = Wire("read", netem, speed=2)
-    links = [EVERYTHING, Link(loss=0.1, burst=4), Link(jitter_s=0.01), Link()]
-    steps = []
-    for link in links:
+    steps = {}
+    for name, link in READ_BACK.items():
         applied = wire.set(link)
         qdiscs = json.loads(run_tool("tc", "-j", "qdisc", "show", "dev", "read"))
-        steps.append(
-            dataclasses.asdict(applied)
-            | {
-                "same": wire.shaper.read("read") == applied,
-                "kernel": {q["kind"]: q["options"] for q in qdiscs},
-            }
-        )
+        steps[name] = dataclasses.asdict(applied) | {
+            "asked": dataclasses.asdict(link),
+            "same": wire.shaper.read("read") == applied,
+            "kernel": {q["kind"]: q["options"] for q in qdiscs},
+        }
     return steps
+
+
+def refused_change(netem):
+    """tc fails on the second device, after it has changed the first."""
+    wire = Wire("refuse", netem)
+    wire.set(Link(delay_s=0.01, loss=0.1, rate_bps=1e6))
+    try:
+        wire.shaper.apply(
+            dict.fromkeys(["refuse", "no-such"], Link(0.5, loss=0.5, rate_bps=2e6)), CHANNEL_BPS
+        )
+    except SkyhopError:
+        return dataclasses.asdict(wire.shaper.read("refuse").in_force)
+
+
+def loss_with_duplicates(netem):
+    """Through the arbiter's part of the link, and then tc's."""
+    wire, arbiter = Wire("twice", netem), Impairment("seed")
+    arbiter.link = wire.set(Link(loss=0.2, duplicate=0.5)).remainder
+    for number in range(3000):
+        for _ in arbiter.arrivals(0, 60):
+            wire.sent = number
+            wire.send(1)
+    wire.listen(0.05)
+    return {"distinct": len({heard[0] for heard in wire.heard}) / 3000, "copies": len(wire.heard) / 3000}
+
+
+def widest_jitter_in_netem(netem):
+    wire = Wire("jitter", netem)
+    mechanisms = wire.set(Link(0.02, 0.02)).mechanisms
+    wire.send(1000)
+    wire.tally()
+    return {"by": mechanisms["jitter"], "mean_s": statistics.mean(heard - at for _, at, heard in wire.heard)}
+
+
+def short_queue(netem):
+    wire = Wire("short", netem)
+    wire.set(Link(rate_bps=4e5, queue_frames=5))
+    wire.send(40, size=1514)
+    return wire.tally()
 
 
 def meddling(netem):
@@ -193,8 +241,11 @@ def main(path):
     devices = run_tool("ip", "-brief", "link")
     results = {"probe": {"netem": Shaper().netem, "clean": run_tool("ip", "-brief", "link") == devices}}
     netem = path == "netem"
-    own = [long_delay, bursts] if netem else [untouched, meddling, change_under_traffic]
-    for experiment in [read_back, loss, overload, change_in_flight, *own]:
+    own = (
+        [long_delay, bursts, widest_jitter_in_netem] if netem else [untouched, meddling, change_under_traffic]
+    )
+    common = [read_back, refused_change, loss, loss_with_duplicates, overload, short_queue, change_in_flight]
+    for experiment in [*common, *own]:
         results[experiment.__name__] = experiment(netem)
     print(json.dumps(results))
 

@@ -1,6 +1,5 @@
 """Shaper against real kernels: this host's without netem, and user-mode-linux's with it."""
 
-import dataclasses
 import functools
 import json
 import math
@@ -12,12 +11,13 @@ import pytest
 from uml import run_in_uml
 
 from skyhop.errors import InputError
+from skyhop.testbed.backends.kernel import tc
 from skyhop.testbed.backends.kernel.tc import Shaper
+from skyhop.testbed.backends.kernel.tc_limits import split_link
+from skyhop.testbed.backends.kernel.tools import ToolError
 from skyhop.testbed.medium.link import LINK_QUEUE_FRAMES, Link
 
 EXPERIMENTS = [sys.executable, str(Path(__file__).with_name("experiments.py"))]
-EVERYTHING = Link(0.05, 0.01, 0.0001, None, 2e6, 0.01, 0.02, 0.03)
-READ_BACK = [EVERYTHING, Link(loss=0.1, burst=4), Link(jitter_s=0.01), Link()]
 
 needs_uml = pytest.mark.needs("linux.uml")
 needs_namespaces = pytest.mark.needs("namespaces")
@@ -58,27 +58,94 @@ def test_the_probe_agrees_with_tc_on_this_host():
 @both_paths
 def test_each_link_reads_back_with_nothing_left_of_the_one_before(path):
     steps = seen(path, "read_back")
-    assert [Link(**step["in_force"]) for step in steps] == READ_BACK
-    assert all(step["same"] for step in steps)
-    assert steps[-1]["mechanisms"] == {}
+    for name, step in steps.items():
+        assert step["in_force"] == step["asked"] and step["same"], name
+    assert steps["plain"]["mechanisms"] == {}
+
+
+def mechanisms(path, name):
+    """The values that each mechanism holds."""
+    held = seen(path, "read_back")[name]["mechanisms"]
+    return {by: " ".join(value for value in held if held[value] == by) for by in held.values()}
 
 
 @needs_namespaces
 def test_without_netem_the_arbiter_gets_all_but_rate_and_independent_loss():
-    everything, bursty, *_ = seen("bpf", "read_back")
-    assert Link(**everything["remainder"]) == dataclasses.replace(EVERYTHING, loss=0, rate_bps=None)
-    soft = dict.fromkeys(["delay", "jitter", "duplicate", "corrupt", "reorder"], "arbiter")
-    assert everything["mechanisms"] == soft | {"loss": "bpf", "rate": "tbf"}
-    assert Link(**bursty["remainder"]) == Link(loss=0.1, burst=4)
-    assert bursty["mechanisms"] == {"loss": "arbiter"}
+    assert mechanisms("bpf", "usual") == {
+        "arbiter": "delay jitter corrupt",
+        "bpf": "loss",
+        "tbf": "rate queue",
+    }
+    assert mechanisms("bpf", "bursts") == {"arbiter": "loss"}
 
 
 @needs_uml
-def test_with_netem_the_arbiter_gets_nothing():
-    steps = seen("netem", "read_back")
-    assert {Link(**step["remainder"]) for step in steps} == {Link()}
-    hard = dict.fromkeys(["delay", "jitter", "loss", "duplicate", "corrupt", "reorder"], "netem")
-    assert steps[0]["mechanisms"] == hard | {"rate": "tbf"}
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("usual", {"netem": "delay jitter loss corrupt", "tbf": "rate queue"}),
+        ("disorder", {"netem": "delay duplicate reorder"}),
+        ("bursts", {"netem": "loss"}),
+        ("everything", {"arbiter": "delay jitter loss duplicate corrupt reorder", "tbf": "rate"}),
+        ("rare_bursts", {"arbiter": "loss"}),
+        ("wide_jitter", {"arbiter": "delay jitter"}),
+        ("long_queue", {"arbiter": "rate queue"}),
+    ],
+)
+def test_with_netem_the_arbiter_gets_only_what_the_kernel_would_distort(name, expected):
+    assert mechanisms("netem", name) == expected
+
+
+@both_paths
+def test_duplicates_do_not_cancel_losses(path):
+    shares = seen(path, "loss_with_duplicates")
+    assert shares == pytest.approx({"distinct": 0.8, "copies": 0.8 * 1.5}, rel=0.05)
+
+
+@needs_uml
+def test_the_widest_jitter_that_netem_gets_keeps_the_mean():
+    jittered = seen("netem", "widest_jitter_in_netem")
+    assert jittered["by"] == "netem"
+    assert 0.018 < jittered["mean_s"] < 0.06  # a late guest can only raise it
+
+
+def test_jitter_goes_to_netem_by_its_length_in_real_time():
+    link = Link(delay_s=1, jitter_s=0.01)
+    assert split_link(link, netem=True, speed=1) == (link, Link())
+    assert split_link(link, netem=True, speed=0.02) == (Link(), link)
+
+
+def test_a_lost_frame_does_not_use_up_the_rate_of_a_trace():
+    assert split_link(Link(loss=0.2), netem=True, speed=1, traced=True) == (Link(), Link(loss=0.2))
+
+
+@both_paths
+def test_a_change_that_fails_halfway_leaves_the_link_as_it_was(path):
+    assert Link(**seen(path, "refused_change")) == Link(delay_s=0.01, loss=0.1, rate_bps=1e6)
+
+
+@both_paths
+def test_a_short_queue_holds_that_many_frames(path):
+    tally = seen(path, "short_queue")
+    assert 5 + 2 <= tally["heard"] < 20  # tbf's burst is two frames, and some leave while the rest are sent
+    assert tally["heard"] + tally["dropped"] == tally["sent"]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Error: Specified qdisc kind is unknown.",
+        "Error: Specified qdisc not found.",
+        "RTNETLINK answers: No such file or directory",
+    ],
+)
+def test_each_kernels_words_for_a_missing_netem_lead_to_the_fallback(monkeypatch, words):
+    def run_tool(name, *arguments):
+        if name == "tc":
+            raise ToolError(words)
+
+    monkeypatch.setattr(tc, "run_tool", run_tool)
+    assert Shaper().netem is False
 
 
 @needs_namespaces
@@ -124,7 +191,7 @@ def test_a_prepared_device_loses_no_frame_sent_during_a_change():
 
 @needs_uml
 def test_double_speed_halves_the_delay():
-    assert seen("netem", "read_back")[0]["kernel"]["netem"]["delay"]["delay"] == 0.025
+    assert seen("netem", "read_back")["usual"]["kernel"]["netem"]["delay"]["delay"] == 0.025
 
 
 @needs_uml
@@ -139,17 +206,9 @@ def test_bursts_have_the_set_share_and_length():
     assert tally["burst"] == pytest.approx(5, abs=1.7)
 
 
-@pytest.mark.parametrize(
-    ("link", "remedy"),
-    [
-        (Link(rate_bps=100), "give a rate from 1000"),
-        (Link(delay_s=300), "at most 274 s"),
-        (Link(loss=0.9, burst=2), "at least 9 frames"),
-    ],
-)
-def test_a_link_that_cannot_be_applied_is_refused_before_tc_runs(link, remedy):
-    with pytest.raises(InputError, match=remedy):
-        Shaper(netem=True).apply({"no-such-a": Link(loss=0.5), "no-such-b": link}, 2e6)
+def test_a_link_that_cannot_be_applied_is_refused_before_tc_runs():
+    with pytest.raises(InputError, match="at least 9 frames"):
+        Shaper(netem=True).apply({"no-such-a": Link(loss=0.5), "no-such-b": Link(loss=0.9, burst=2)}, 2e6)
 
 
 def test_links_that_tc_has_no_part_in_need_no_device():
