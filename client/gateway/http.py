@@ -27,6 +27,11 @@ _INDEXES = {
 _ALWAYS = {"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff", "Server": "Skyhop"}
 _INDEX_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 _ITEM_POLICY = "sandbox allow-scripts allow-downloads"  # an origin of its own, which can read no other page
+# From that origin a browser loads modules, fonts and `crossorigin` styles only if CORS allows it. Over plain
+# HTTP it names the use (Sec-Fetch-Dest) to localhost alone, so elsewhere a page can also read these types.
+_PAGE_PART = re.compile(r"\w+/javascript|text/css|font/")
+_PAGE_PART_USES = ("script", "style", "font")
+_TAG = re.compile(r'(?:W/)?"[^"]*"|\*')
 _RANGE = re.compile(r"bytes=([0-9]{0,30})-([0-9]{0,30})", re.IGNORECASE)
 _WAIT = re.compile(r"\bwait\s*=\s*\"?([0-9]{1,9}(?:\.[0-9]+)?)", re.IGNORECASE)
 _TYPES = {  # Python's own table is the same on every host, but lacks some
@@ -34,6 +39,9 @@ _TYPES = {  # Python's own table is the same on every host, but lacks some
     ".gz": "application/gzip",
     ".md": "text/markdown",
     ".webp": "image/webp",
+    ".otf": "font/otf",
+    ".ttf": "font/ttf",
+    ".woff": "font/woff",
     ".woff2": "font/woff2",
     ".log": "text/plain",
     ".ogg": "audio/ogg",
@@ -85,7 +93,7 @@ def _is_local(host: str) -> bool:
 
 
 async def _item(gateway: Gateway, request: web.BaseRequest, names: list[str]) -> web.StreamResponse:
-    clock, preferred = gateway.driver.clock, _WAIT.search(request.headers.get("Prefer", ""))
+    clock, preferred = gateway.driver.clock, _WAIT.search(_field(request, "Prefer"))
     asked_at, deadline_s = clock.now(), float(preferred[1]) if preferred else None
     timeout_s = gateway.timeout_s if deadline_s is None else deadline_s
     try:
@@ -113,11 +121,16 @@ async def _send(request: web.BaseRequest, served: Served, wait_s: float) -> web.
         "Skyhop-Hops": str(served.hops),
         "Skyhop-Version": str(entry.version),
     }
-    if "If-Match" in asked and {tag, "*"}.isdisjoint(_tags(asked["If-Match"])):
+    if _PAGE_PART.match(_named_type(entry.name)):
+        headers["Vary"] = "Origin, Sec-Fetch-Dest"
+        if asked.get("Origin") == "null" and asked.get("Sec-Fetch-Dest", "script") in _PAGE_PART_USES:
+            headers["Access-Control-Allow-Origin"] = "*"
+    if "If-Match" in asked and {tag, "*"}.isdisjoint(_tags(request, "If-Match")):
         return _refusal(412, "The item has changed.", headers)
-    if not {tag, f"W/{tag}", "*"}.isdisjoint(_tags(asked.get("If-None-Match", ""))):
+    if not {tag, f"W/{tag}", "*"}.isdisjoint(_tags(request, "If-None-Match")):
         return web.Response(status=304, headers=headers)
-    span = _span(asked.get("Range", ""), entry.size) if asked.get("If-Range", tag) == tag else None
+    ranged = request.method == "GET" and asked.get("If-Range", tag) == tag  # section 14.2: GET alone
+    span = _span(_field(request, "Range"), entry.size) if ranged else None
     if span is None:
         status, span = 200, range(entry.size)
     elif span:
@@ -128,11 +141,18 @@ async def _send(request: web.BaseRequest, served: Served, wait_s: float) -> web.
         )
     headers |= {"Content-Type": _content_type(content), "Content-Length": str(len(span))}
     response = web.StreamResponse(status=status, headers=headers)
-    return await _stream(request, response, content.chunks(span.start, span.stop))
+    chunks = content.chunks(span.start, span.stop)
+    first = next(chunks, b"")  # before the status line, so that damage here can still get a 503
+    return await _stream(request, response, itertools.chain([first], chunks))
 
 
-def _tags(header: str) -> list[str]:
-    return [tag.strip() for tag in header.split(",")]
+def _field(request: web.BaseRequest, name: str) -> str:
+    """Section 5.3: several lines of one name form one list."""
+    return ", ".join(request.headers.getall(name, ()))
+
+
+def _tags(request: web.BaseRequest, name: str) -> list[str]:
+    return _TAG.findall(_field(request, name))
 
 
 def _span(header: str, size: int) -> range | None:
@@ -146,11 +166,14 @@ def _span(header: str, size: int) -> range | None:
     return range(first, min(last + 1, size)) if first <= last else None
 
 
+def _named_type(name: str) -> str:
+    suffixes = (PurePosixPath(each).suffix.lower() for each in (name, name.partition("?")[0]))
+    return next(filter(None, map(_TYPES.get, suffixes)), "application/octet-stream")
+
+
 def _content_type(content: Content) -> str:
     """Text is called UTF-8 only if it starts so. Otherwise the browser goes by the file's own marks."""
-    name = content.entry.name
-    suffixes = (PurePosixPath(each).suffix.lower() for each in (name, name.partition("?")[0]))
-    kind = next(filter(None, map(_TYPES.get, suffixes)), "application/octet-stream")
+    kind = _named_type(content.entry.name)
     if kind.startswith("text/"):
         start = b"".join(content.chunks(0, _SNIFFED_BYTES))
         with contextlib.suppress(UnicodeError):

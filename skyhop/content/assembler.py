@@ -134,6 +134,11 @@ class Assembler:
     def started(self, entry: Entry) -> bool:
         return self._partial(entry) is not None
 
+    def progress(self, entry: Entry) -> float:
+        """How much of an unfinished item has come, from 0 to 1."""
+        partial = self._partial(entry)
+        return partial.progress if partial else 0.0
+
     def discard(self, name: str) -> None:
         self._ordinary.forget(name)
         self._oversize.forget(name)

@@ -21,6 +21,11 @@ def _library() -> Any:
         raise MissingExtra("Erasure coding", "coding") from None
 
 
+def require() -> None:
+    """Raises MissingExtra if the library is not installed."""
+    _library()
+
+
 def available() -> bool:
     try:
         _library()

@@ -74,6 +74,9 @@ class _SpillingSpace:
             repeatable = list(pieces)
             self._change(self.size_bytes, lambda space: space.write(repeatable))
 
+    def discard(self) -> None:
+        self.backing.discard()
+
 
 @dataclass(slots=True)
 class _Kept:
@@ -87,14 +90,16 @@ class _Kept:
 
 def _checked(kept: _Kept, file: ItemFile) -> Content:
     entry = kept.entry
-    if (
-        digest_of(chunks_of(file, 0, entry.size)) != entry.digest
-        or _tail_checksum(file, entry) != kept.tail_checksum
-    ):
-        raise OSError(f"item {entry.name!r} is damaged")
+    content: Content
     if entry.root:
-        return Striped(entry, file, kept.symbols)
-    return SingleBlock(entry, *file.read([(0, entry.size)]))
+        content = Striped(entry, file, kept.symbols)
+        sound = content.verify()
+    else:
+        content = SingleBlock(entry, *file.read([(0, entry.size)]))
+        sound = digest_of(content.chunks()) == entry.digest
+    if not sound or _tail_checksum(file, entry) != kept.tail_checksum:
+        raise OSError(f"item {entry.name!r} is damaged")
+    return content
 
 
 class DiskStore(Store):
@@ -200,13 +205,16 @@ class DiskStore(Store):
     def _save(self, kept: _Kept, content: Content) -> bool:
         try:
             file = self._file_for(content)
+            if isinstance(content, Striped) and self._own_file(content) is not file:
+                content = Striped(kept.entry, file, kept.symbols)
+            if isinstance(content, Striped) and not (content.checksums or content.verify()):
+                file.discard()
+                return False
             kept.tail_checksum = _tail_checksum(file, kept.entry)
             file.label(msgpack.packb([astuple(kept.entry), kept.serial, kept.symbols, kept.tail_checksum]))
         except StoreFailure:
             return False
-        kept.file = file
-        if isinstance(content, Striped) and self._own_file(content) is not file:
-            kept.content = Striped(kept.entry, file, kept.symbols)
+        kept.file, kept.content = file, content
         return True
 
     def _own_file(self, content: Striped) -> ItemFile | None:

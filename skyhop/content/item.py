@@ -2,11 +2,13 @@
 
 import copy
 import dataclasses
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from skyhop.content.entry import BLOCK_BYTES, Entry, Layout
-from skyhop.content.space import Space
+from skyhop.content.merkle import digest_of
+from skyhop.content.space import MemorySpace, Space, StoreFailure
 from skyhop.errors import MissingExtra
 
 CHUNK_BYTES = 256 * 1024
@@ -15,6 +17,34 @@ CHUNK_BYTES = 256 * 1024
 def chunks_of(space: Space, start: int, stop: int) -> Iterator[bytes]:
     for offset in range(start, stop, CHUNK_BYTES):
         yield from space.read([(offset, min(CHUNK_BYTES, stop - offset))])
+
+
+def digest_and_checksums(chunks: Iterable[bytes]) -> tuple[bytes, list[int]]:
+    """From one pass, so that the CRC-32 of each chunk is of the very bytes that have this digest."""
+    checksums = []
+
+    def noted(chunk: bytes) -> bytes:
+        checksums.append(zlib.crc32(chunk))
+        return chunk
+
+    return digest_of(map(noted, chunks)), checksums
+
+
+def checked_chunks(
+    read: Callable[[int, int], bytes],
+    checksums: Sequence[int],
+    entry: Entry,
+    span: slice,
+    damaged: Callable[[], None],
+) -> Iterator[bytes]:
+    """A span of an item, from `read(offset, length)`. No byte is given before its whole chunk is checked."""
+    start, stop, _ = span.indices(entry.size)
+    for offset in range(start - start % CHUNK_BYTES, stop if start < stop else 0, CHUNK_BYTES):
+        chunk = read(offset, min(CHUNK_BYTES, entry.size - offset))
+        if zlib.crc32(chunk) != checksums[offset // CHUNK_BYTES]:
+            damaged()
+            raise StoreFailure(f"the stored copy of {entry.name!r} is damaged")
+        yield chunk[max(0, start - offset) : stop - offset]
 
 
 class Content(ABC):
@@ -70,13 +100,14 @@ class SingleBlock(Content):
 
 
 class Striped(Content):
-    __slots__ = ("_symbols", "layout", "space")
+    __slots__ = ("_symbols", "checksums", "layout", "space")
 
     def __init__(self, entry: Entry, space: Space, symbols: int) -> None:
         self.entry = entry
         self.space = space
         self.layout = Layout(entry.size, entry.repair)
         self._symbols = symbols
+        self.checksums: Sequence[int] = ()  # of each chunk on a disk, which may rot with no other sign
 
     @property
     def symbols(self) -> int:
@@ -97,5 +128,20 @@ class Striped(Content):
         return payload, proof
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
-        start, stop, _ = slice(start, stop).indices(self.entry.size)
-        return chunks_of(self.space, start, stop)
+        span = slice(start, stop)
+        if self.checksums:
+            return checked_chunks(self._read, self.checksums, self.entry, span, self.space.discard)
+        return chunks_of(self.space, *span.indices(self.entry.size)[:2])
+
+    def verify(self) -> bool:
+        """Whether the bytes have the entry's digest. From then on, each read from a disk is checked."""
+        chunks = chunks_of(self.space, 0, self.entry.size)
+        if isinstance(self.space, MemorySpace):
+            return digest_of(chunks) == self.entry.digest
+        digest, checksums = digest_and_checksums(chunks)
+        if digest == self.entry.digest:
+            self.checksums = checksums
+        return digest == self.entry.digest
+
+    def _read(self, offset: int, length: int) -> bytes:
+        return self.space.read([(offset, length)])[0]

@@ -1,6 +1,6 @@
 """The verified symbols of one unfinished item."""
 
-from skyhop.content import coding, merkle, stripes
+from skyhop.content import coding, stripes
 from skyhop.content.entry import BLOCK_BYTES, Entry, Layout
 from skyhop.content.item import Content, Striped
 from skyhop.content.space import Space
@@ -24,6 +24,11 @@ class Partial:
     def wants(self, index: int) -> bool:
         return index < len(self._held) and not self._held[index]
 
+    @property
+    def progress(self) -> float:
+        """The share of the symbols that it needs which it has."""
+        return 1 - sum(self._short.values()) / self.layout.blocks
+
     def add(self, index: int, payload: bytes, proof: bytes) -> Content | None:
         """Take a wanted, verified symbol. BadBlock means that the whole partial is unsound."""
         self._space.write([(index * BLOCK_BYTES, payload), (self.layout.proof_offset(index), proof)])
@@ -36,7 +41,7 @@ class Partial:
         if self._short:
             return None
         content = Striped(self.entry, self._space, len(self._held))
-        if merkle.digest_of(content.chunks()) != self.entry.digest:
+        if not content.verify():
             raise BadBlock(f"the blocks of {self.entry.name!r} do not add up to its digest")
         return content
 

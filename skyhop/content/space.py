@@ -22,6 +22,9 @@ class Space(Protocol):
     def write(self, pieces: Iterable[tuple[int, bytes]]) -> None:
         """Put each (offset, bytes) within the present size."""
 
+    def discard(self) -> None:
+        """The bytes have proved damaged. Their store holds them no longer."""
+
 
 class MemorySpace:
     def __init__(self) -> None:
@@ -40,3 +43,6 @@ class MemorySpace:
     def write(self, pieces: Iterable[tuple[int, bytes]]) -> None:
         for offset, data in pieces:
             self._bytes[offset : offset + len(data)] = data
+
+    def discard(self) -> None:
+        pass
