@@ -35,6 +35,7 @@ class Transmission:
     frame: Any
     size_bytes: int
     hearers: list[int]
+    to: int | None = None
 
 
 class Channel:
@@ -51,12 +52,13 @@ class Channel:
         self.rules = rules
         self.broadcaster = clients
         self.everyone = list(range(clients))
+        self.off_air: set[int] = set()
         self.drops: Counter[str] = Counter()
         self.frames = [0] * (clients + 1)
         self.sending_s = [0.0] * (clients + 1)
         self.hearing_peers_s = [0.0] * (clients + 1)
         self._disc, self._agenda, self._finished = disc, agenda, finished
-        self._queues: list[deque[tuple[Any, int]]] = [deque() for _ in range(clients + 1)]
+        self._queues: list[deque[tuple[Any, int, int | None]]] = [deque() for _ in range(clients + 1)]
         self._queued_bytes = [0] * (clients + 1)
         self._quiet_at = [-math.inf] * (clients + 1)  # when all that a member hears or sends has ended
         self._sent_until = [-math.inf] * (clients + 1)
@@ -68,18 +70,21 @@ class Channel:
         limit = self.rules.broadcaster_queue_bytes if sender == self.broadcaster else QUEUE_BYTES
         return self._queued_bytes[sender] + size_bytes <= limit
 
+    def queued_bytes(self, sender: int) -> int:
+        return self._queued_bytes[sender]
+
     def offer(self, now: float, sender: int, frame: Any, size_bytes: int, to: int | None = None) -> None:
-        """Nothing is acknowledged here, so a frame's destination changes nothing."""
+        """All in range hear a frame, even one that is `to` a single member."""
         queue = self._queues[sender]
-        if not queue and self._try(now, sender, frame, size_bytes):
+        if not queue and self._try(now, sender, frame, size_bytes, to):
             return
         if not self.has_room(sender, size_bytes):
             self.drops["queue_full"] += 1
             return
-        queue.append((frame, size_bytes))
+        queue.append((frame, size_bytes, to))
         self._queued_bytes[sender] += size_bytes
 
-    def _try(self, now: float, sender: int, frame: Any, size_bytes: int) -> bool:
+    def _try(self, now: float, sender: int, frame: Any, size_bytes: int, to: int | None) -> bool:
         """Whether the frame has gone. If it must wait, the sender contends again at its next chance."""
         rules, quiet_at = self.rules, self._quiet_at[sender]
         earliest = now if now > quiet_at else quiet_at
@@ -93,7 +98,7 @@ class Channel:
             elif (start := rules.timetable.in_silence(earliest, airtime_s)) < math.inf:
                 self._silence_from, self._silence_until = start, rules.timetable.silence_end(start)
         if start <= now:
-            self._transmit(Transmission(now, now + airtime_s, sender, frame, size_bytes, self.everyone))
+            self._transmit(Transmission(now, now + airtime_s, sender, frame, size_bytes, self.everyone, to))
         elif start == math.inf:
             self.drops["no_window"] += 1
         else:
@@ -112,19 +117,22 @@ class Channel:
 
     def _transmit(self, sent: Transmission) -> None:
         sender, start, end, disc = sent.sender, sent.start_s, sent.end_s, self._disc
+        absent = self.off_air
         if disc:
-            disc.motion.advance(start)
-            if sender in disc.motion.absent:
-                self.drops["off_the_air"] += 1
-                return
+            if (motion := disc.motion).next_turn_at <= start:
+                motion.advance(start)
+            absent = absent | motion.absent if absent else motion.absent
+        if sender in absent:
+            self.drops["off_the_air"] += 1
+            return
         self._quiet_at[sender] = self._sent_until[sender] = end
         self.sending_s[sender] += end - start
         self.frames[sender] += 1
         if sender != self.broadcaster:
             in_range = disc.reach(start, sender) if disc else [n for n in self.everyone if n != sender]
-            self._reach_peers(sent, in_range)
-        elif disc and disc.motion.absent:
-            sent.hearers = [client for client in self.everyone if client not in disc.motion.absent]
+            self._reach_peers(sent, [n for n in in_range if n not in absent] if self.off_air else in_range)
+        elif absent:
+            sent.hearers = [client for client in self.everyone if client not in absent]
         self._agenda.at(end, self._finished, sent)
 
     def _reach_peers(self, sent: Transmission, in_range: list[int]) -> None:

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from skyhop.errors import InputError
 from skyhop.runtime.agenda import Agenda
 from skyhop.testbed.medium.channel import Channel, Transmission
 from skyhop.testbed.medium.impairment import Impairment
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES, Link
-from skyhop.testbed.medium.topology import ChannelPlan, Port
+from skyhop.testbed.medium.mobility import Motion
+from skyhop.testbed.medium.topology import ChannelPlan, NodePlan, Port
 
 Deliver = Callable[[float, Any, Sequence[Port], bool], None]  # time, frame, receivers, corrupt
 Tap = Callable[[float, float, Port, Any], None]  # start, end, sender, frame
@@ -21,17 +23,44 @@ class Medium:
         self.stations_hear = True  # their whole cell; only a program other than the station cares
         self.channels: dict[ChannelPlan, Channel] = {}
         self.impairments: dict[Port, Impairment] = {}
-        self._agenda, self._deliver = agenda, deliver
+        self.off_air: set[Port] = set()  # whoever calls `carry` leaves out what these send
+        self._agenda, self._deliver_to = agenda, deliver
+        self._places: dict[NodePlan, tuple[Motion, int]] = {}
         self._members: dict[Port, tuple[Channel, int]] = {}
         self._common_delays_s: dict[ChannelPlan, float | None] = {}
         for plan in channels:
             for port in plan.ports:
                 self.impairments[port] = Impairment(f"{seed}/{port.site.name}/{port.interface}", port.trace)
+                self.impairments[port].path = port.path
             if plan.rules:
                 disc = plan.make_disc() if plan.make_disc else None
                 channel = Channel(plan.rules, len(plan.listeners), disc, agenda, self._finisher(plan))
                 self.channels[plan] = channel
                 self._members |= {port: (channel, member) for member, port in enumerate(plan.ports)}
+                if disc:
+                    self._places |= {port.site: (disc.motion, n) for n, port in enumerate(plan.listeners)}
+
+    def position(self, now: float, site: NodePlan) -> tuple[float, float] | None:
+        """None if the node has no position, or its movement file has it away."""
+        motion, node = self._places.get(site, (None, 0))
+        return motion and motion.position(now, node)
+
+    def move(self, now: float, site: NodePlan, to: tuple[float, float]) -> None:
+        """The node jumps there, and then stands still. Only the medium that has its radio takes note."""
+        if not site.placed:
+            raise InputError(f"{site.name} has no position, so it cannot move; {site.how_to_place}")
+        if site in self._places:
+            motion, node = self._places[site]
+            motion.place(now, node, *to)
+
+    def set_on_air(self, now: float, site: NodePlan, on: bool) -> None:
+        """Off the air, a node sends and hears nothing on any interface. It keeps its position."""
+        for port in site.ports.values():
+            if port in self.impairments:
+                (self.off_air.discard if on else self.off_air.add)(port)
+            if port in self._members:
+                channel, member = self._members[port]
+                (channel.off_air.discard if on else channel.off_air.add)(member)
 
     def set_link(self, port: Port, link: Link) -> None:
         """Frames already on their way keep their times."""
@@ -43,13 +72,21 @@ class Medium:
         channel, member = self._members[sender]
         return channel.has_room(member, FULL_FRAME_BYTES)
 
+    def queued_bytes(self, sender: Port) -> int:
+        """What waits in a radio port's queue, besides the frame being sent."""
+        channel, member = self._members[sender]
+        return channel.queued_bytes(member)
+
     def offer(
         self, now: float, sender: Port, frame: Any, size_bytes: int, destination: Port | None = None
     ) -> None:
         """A node sends on a radio channel: a broadcast, unless the frame has a destination."""
         channel, member = self._members[sender]
-        theirs, to = self._members.get(destination, (None, None)) if destination else (None, None)
-        channel.offer(now, member, frame, size_bytes, to if theirs is channel else None)
+        to = None
+        if destination:
+            theirs, number = self._members.get(destination, (None, member))
+            to = number if theirs is channel else member  # on another channel: nobody here takes it
+        channel.offer(now, member, frame, size_bytes, to)
 
     def carry(self, now: float, frame: Any, size_bytes: int, receivers: Sequence[Port]) -> None:
         """Take a frame through the link of each receiver."""
@@ -59,6 +96,11 @@ class Medium:
                 together.setdefault(arrival, []).append(port)
         for (time, corrupt), ports in together.items():
             self._arrive(now, time, frame, ports, corrupt)
+
+    def _deliver(self, now: float, frame: Any, ports: Sequence[Port], corrupt: bool) -> None:
+        if self.off_air and not self.off_air.isdisjoint(ports):
+            ports = [port for port in ports if port not in self.off_air]
+        self._deliver_to(now, frame, ports, corrupt)
 
     def _arrive(self, now: float, time: float, frame: Any, ports: Sequence[Port], corrupt: bool) -> None:
         if time <= now:

@@ -55,6 +55,18 @@ class Motion:
         self.advance(now)
         return np.asarray(self._arrays[0] + self._arrays[1] * now, complex)
 
+    def position(self, now: float, node: int) -> tuple[float, float] | None:
+        self.advance(now)
+        at = self.origins[node] + self.velocities[node] * now
+        return None if node in self.absent else (at.real, at.imag)
+
+    def place(self, now: float, node: int, x: float, y: float) -> None:
+        """The node jumps there, and the rest of its track is dropped."""
+        self.advance(now)
+        self._tracks[node], self._coming[node] = iter(()), Leg(now, x, y)
+        self._turns = sorted([(-math.inf, node), *(turn for turn in self._turns if turn[1] != node)])
+        self._turn()
+
     def _turn(self) -> None:
         _, node = heapq.heappop(self._turns)
         leg = self._coming[node]

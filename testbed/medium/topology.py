@@ -1,6 +1,6 @@
 """Nodes, the channels between them, and the ports that join the two."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -25,6 +25,15 @@ class NodePlan:
     cell: str | None = None
     index: int = 0
     ports: dict[str, "Port"] = field(default_factory=dict)
+    placed: bool = False  # it has a position
+
+    @property
+    def how_to_place(self) -> str:
+        return {
+            "client": "give its cell a mesh.area or mesh.positions",
+            "station": "give its cell a radio and a station.position",
+            "satellite": "name a client or a station",
+        }[self.role]
 
 
 @dataclass(eq=False)
@@ -37,6 +46,7 @@ class Port:
     channel: "ChannelPlan"
     link: Link
     trace: Trace | None
+    path: Callable[[float], float | None] | None = None  # the one-way delay at a time; None in an outage
 
     @property
     def device(self) -> str:
@@ -66,6 +76,7 @@ class ChannelPlan:
     make_disc: Callable[[], Disc] | None = None
     broadcaster: Port | None = None
     listeners: list[Port] = field(default_factory=list)
+    shared_air: int | None = None  # channels with the same number interfere
 
     @property
     def origin(self) -> Port:
@@ -76,3 +87,11 @@ class ChannelPlan:
     @property
     def ports(self) -> list[Port]:
         return [*self.listeners, self.broadcaster] if self.broadcaster else self.listeners
+
+
+def air_groups(channels: Iterable[ChannelPlan]) -> list[list[ChannelPlan]]:
+    """Channels that share the air are together, and every other is alone. No group affects another."""
+    groups: dict[ChannelPlan | int, list[ChannelPlan]] = {}
+    for channel in channels:
+        groups.setdefault(channel if channel.shared_air is None else channel.shared_air, []).append(channel)
+    return list(groups.values())
