@@ -1,5 +1,6 @@
 """Quantities as people write them, and as the rest of the program wants them: in base units."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -85,6 +86,23 @@ def share(value: object) -> float:
     if fraction > 1:
         raise ValueError(f"{value} is more than the whole; use 0% to 100%")
     return fraction
+
+
+def signed(value: object, units: Mapping[str, float], example: str) -> float:
+    """A quantity that may be below zero."""
+    text = str(value).strip()
+    if text[:1] in ("-", "\N{MINUS SIGN}") and text[1:2] not in ("-", "+"):
+        return 0.0 - _parse(text[1:], units, example)
+    return _parse(value, units, example)
+
+
+def power_dbm(value: object) -> float:
+    example = "16dBm or 40mW"
+    if not str(value).strip().lower().endswith("w") or "db" in str(value).lower():
+        return signed(value, {"dbm": 1}, example)
+    if not (power_mw := _parse(value, {"mw": 1, "w": 1000}, example)):
+        raise ValueError("must be above 0")
+    return round(10 * math.log10(power_mw), 9)
 
 
 def number(value: object) -> float:
@@ -175,6 +193,13 @@ Size = Annotated[int, BeforeValidator(size_bytes), _written("B"), _schema("1KiB"
 Share = Annotated[float, BeforeValidator(share), _written("%", 100), _schema("0.5%")]
 Frequency = Annotated[float, _read(_PER_SECOND, "10/s"), Field(le=1e6), _written("/s"), _schema("10/s")]
 Distance = Annotated[float, _read(_METRES, "250m"), _written("m"), _schema("250m")]
+Coordinate = Annotated[
+    float, BeforeValidator(lambda value: signed(value, _METRES, "-60m")), _written("m"), _schema("-60m")
+]
+PowerLevel = Annotated[float, BeforeValidator(power_dbm), _written("dBm"), _schema("16dBm")]
+Decibels = Annotated[
+    float, BeforeValidator(lambda value: signed(value, {"db": 1}, "6dB")), _written("dB"), _schema("6dB")
+]
 Speed = Annotated[float, _read({"m/s": 1, "km/h": 1 / 3.6}, "2m/s"), _written("m/s"), _schema("2m/s")]
 Number = Annotated[float, BeforeValidator(number)]
 Factor = Annotated[float, _above_zero(number)]

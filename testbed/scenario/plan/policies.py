@@ -18,20 +18,28 @@ Policy = TypeVar("Policy")
 
 
 def find_policy(name: str, built_in: Mapping[str, type[Policy]], base: type[Policy]) -> type[Policy]:
+    return find_class("policy", name, built_in, base, "values(now, items)")
+
+
+def find_class(
+    key: str, name: str, built_in: Mapping[str, type[Policy]], base: type[Policy], method: str
+) -> type[Policy]:
+    """A user's class must derive from `base`, and override `method`."""
     source, _, attribute = name.rpartition(":")
     if not source:
         if name not in built_in:
-            raise KeyProblem("policy", f"{name!r} is unknown; {nearest(name, [*built_in, 'file.py:Class'])}")
+            raise KeyProblem(key, f"{name!r} is unknown; {nearest(name, [*built_in, 'file.py:Class'])}")
         return built_in[name]
     try:
         module = _run_file(source) if source.endswith(".py") else importlib.import_module(source)
     except Exception as error:  # the user's code may raise anything
-        raise KeyProblem("policy", f"cannot load {source}: {type(error).__name__}: {error}") from None
+        raise KeyProblem(key, f"cannot load {source}: {type(error).__name__}: {error}") from None
     policy = getattr(module, attribute, None)
     if not (isinstance(policy, type) and issubclass(policy, base)):
-        raise KeyProblem("policy", f"{source} needs a class {attribute} derived from skyhop.{base.__name__}")
-    if policy.values is base.values:  # type: ignore[attr-defined]
-        raise KeyProblem("policy", f"{attribute} needs a method values(now, items)")
+        raise KeyProblem(key, f"{source} needs a class {attribute} derived from skyhop.{base.__name__}")
+    method_name = method.partition("(")[0]
+    if getattr(policy, method_name) is getattr(base, method_name):
+        raise KeyProblem(key, f"{attribute} needs a method {method}")
     return policy
 
 
