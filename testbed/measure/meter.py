@@ -23,7 +23,10 @@ def _read(medium: Medium, plan: ChannelPlan) -> dict[str, float]:
         totals |= {f"drops/{cause}": count for cause, count in channel.drops.items()}
         totals["broadcast_s"], totals["broadcast_frames"] = channel.sending_s[-1], channel.frames[-1]
         totals["peer_s"], totals["peer_frames"] = sum(channel.sending_s[:-1]), sum(channel.frames[:-1])
-        for client in channel.everyone:
+        totals |= channel.events
+        for client in range(len(plan.listeners)):
+            if plan.radio:
+                totals[f"hearing_stations_s/{client}"] = channel.hearing_stations_s[client]
             totals[f"sending_s/{client}"] = channel.sending_s[client]
             totals[f"hearing_peers_s/{client}"] = channel.hearing_peers_s[client]
     return totals

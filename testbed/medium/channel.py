@@ -38,7 +38,19 @@ class Transmission:
     to: int | None = None
 
 
-class Channel:
+class ChannelCounts:
+    """What has crossed a channel so far, under any kind of channel access. The lists are by member."""
+
+    def __init__(self, clients: int) -> None:
+        self.drops: Counter[str] = Counter()
+        self.events: Counter[str] = Counter()  # of a real radio, as is `hearing_stations_s`
+        self.frames = [0] * (clients + 1)
+        self.sending_s = [0.0] * (clients + 1)
+        self.hearing_peers_s = [0.0] * (clients + 1)
+        self.hearing_stations_s = [0.0] * (clients + 1)
+
+
+class Channel(ChannelCounts):
     """`finished` is called at the end of each transmission."""
 
     def __init__(
@@ -49,14 +61,11 @@ class Channel:
         agenda: Agenda,
         finished: Callable[[float, Transmission], None],
     ) -> None:
+        super().__init__(clients)
         self.rules = rules
         self.broadcaster = clients
         self.everyone = list(range(clients))
         self.off_air: set[int] = set()
-        self.drops: Counter[str] = Counter()
-        self.frames = [0] * (clients + 1)
-        self.sending_s = [0.0] * (clients + 1)
-        self.hearing_peers_s = [0.0] * (clients + 1)
         self._disc, self._agenda, self._finished = disc, agenda, finished
         self._queues: list[deque[tuple[Any, int, int | None]]] = [deque() for _ in range(clients + 1)]
         self._queued_bytes = [0] * (clients + 1)

@@ -5,11 +5,12 @@ from typing import Any
 
 from skyhop.errors import InputError
 from skyhop.runtime.agenda import Agenda
-from skyhop.testbed.medium.channel import Channel, Transmission
+from skyhop.testbed.medium.channel import Channel, ChannelCounts, ChannelRules, Transmission
 from skyhop.testbed.medium.impairment import Impairment
 from skyhop.testbed.medium.link import FULL_FRAME_BYTES, Link
 from skyhop.testbed.medium.mobility import Motion
-from skyhop.testbed.medium.topology import ChannelPlan, NodePlan, Port
+from skyhop.testbed.medium.topology import ChannelPlan, NodePlan, Port, air_groups
+from skyhop.testbed.medium.wifi.dcf import Dcf
 
 Deliver = Callable[[float, Any, Sequence[Port], bool], None]  # time, frame, receivers, corrupt
 Tap = Callable[[float, float, Port, Any], None]  # start, end, sender, frame
@@ -20,25 +21,23 @@ class Medium:
 
     def __init__(self, channels: Sequence[ChannelPlan], seed: int, agenda: Agenda, deliver: Deliver) -> None:
         self.tap: Tap | None = None
+        self.on_handover: Callable[[float, Port, ChannelPlan], None] = lambda now, client, followed: None
         self.stations_hear = True  # their whole cell; only a program other than the station cares
-        self.channels: dict[ChannelPlan, Channel] = {}
+        self.channels: dict[ChannelPlan, ChannelCounts] = {}
         self.impairments: dict[Port, Impairment] = {}
         self.off_air: set[Port] = set()  # whoever calls `carry` leaves out what these send
         self._agenda, self._deliver_to = agenda, deliver
         self._places: dict[NodePlan, tuple[Motion, int]] = {}
-        self._members: dict[Port, tuple[Channel, int]] = {}
+        self._members: dict[Port, tuple[Channel | Dcf, int]] = {}
         self._common_delays_s: dict[ChannelPlan, float | None] = {}
-        for plan in channels:
-            for port in plan.ports:
-                self.impairments[port] = Impairment(f"{seed}/{port.site.name}/{port.interface}", port.trace)
-                self.impairments[port].path = port.path
-            if plan.rules:
-                disc = plan.make_disc() if plan.make_disc else None
-                channel = Channel(plan.rules, len(plan.listeners), disc, agenda, self._finisher(plan))
-                self.channels[plan] = channel
-                self._members |= {port: (channel, member) for member, port in enumerate(plan.ports)}
-                if disc:
-                    self._places |= {port.site: (disc.motion, n) for n, port in enumerate(plan.listeners)}
+        for port in (port for plan in channels for port in plan.ports):
+            name = f"{seed}/{port.site.name}/{port.interface}"
+            self.impairments[port] = Impairment(name, port.trace, port.path)
+        for group in air_groups(channels):
+            if group[0].radio:
+                self._add_air(group, seed)
+            elif group[0].rules:
+                self._add_disc(group[0], group[0].rules)
 
     def position(self, now: float, site: NodePlan) -> tuple[float, float] | None:
         """None if the node has no position, or its movement file has it away."""
@@ -113,23 +112,66 @@ class Medium:
         delays = {self.impairments[port].constant_delay_s for port in plan.listeners}
         return delays.pop() if len(delays) == 1 else None
 
-    def _finisher(self, plan: ChannelPlan) -> Callable[[float, Transmission], None]:
+    def _add_disc(self, plan: ChannelPlan, rules: ChannelRules) -> None:
         members, listeners, station = plan.ports, plan.listeners, plan.broadcaster
 
         def finished(now: float, sent: Transmission) -> None:
-            frame, sender = sent.frame, members[sent.sender]
+            sender = members[sent.sender]
             if self.tap:
-                self.tap(sent.start_s, now, sender, frame)
+                self.tap(sent.start_s, now, sender, sent.frame)
             ports = listeners if len(sent.hearers) == len(listeners) else [members[n] for n in sent.hearers]
-            if plan not in self._common_delays_s:
-                self._common_delays_s[plan] = self._common_delay_s(plan)
-            if (delay_s := self._common_delays_s[plan]) is None:
-                self.carry(now, frame, sent.size_bytes, ports)
-            elif delay_s:
-                self._arrive(now, now + delay_s, frame, ports, False)
-            else:
-                self._deliver(now, frame, ports, False)
-            if station and sender is not station and self.stations_hear:
-                self.carry(now, frame, sent.size_bytes, [station])
+            stations = [station] if self.stations_hear and station and sender is not station else None
+            if sent.to is not None:
+                ports = self._without_limited(ports, members[sent.to])
+                stations = stations and self._without_limited(stations, members[sent.to])
+            self._pass_to_listeners(now, plan, sent, ports)
+            if stations:
+                self.carry(now, sent.frame, sent.size_bytes, stations)
 
-        return finished
+        disc = plan.make_disc() if plan.make_disc else None
+        self.channels[plan] = channel = Channel(rules, len(listeners), disc, self._agenda, finished)
+        self._members |= {port: (channel, member) for member, port in enumerate(members)}
+        if disc:
+            self._places |= {port.site: (disc.motion, node) for node, port in enumerate(listeners)}
+
+    def _add_air(self, plans: Sequence[ChannelPlan], seed: int) -> None:
+        def finished(now: float, sent: Transmission) -> None:
+            if self.tap:
+                self.tap(sent.start_s, now, members[sent.sender], sent.frame)
+            ports = [members[n] for n in sent.hearers if n < clients]
+            if self.stations_hear and len(ports) < len(sent.hearers):
+                self.carry(
+                    now, sent.frame, sent.size_bytes, [members[n] for n in sent.hearers if n >= clients]
+                )
+            for plan in plans if ports else ():
+                own = ports if len(plans) == 1 else [port for port in ports if port.channel is plan]
+                if own:
+                    whole = len(own) == len(plan.listeners)
+                    self._pass_to_listeners(now, plan, sent, plan.listeners if whole else own)
+
+        air = Dcf(plans, seed, self._agenda, finished, lambda *change: self.on_handover(*change))
+        members, clients, motion = air.propagation.ports, air.propagation.clients, air.propagation.motion
+        self.channels |= air.counts
+        self._members |= {port: (air, member) for member, port in enumerate(members)}
+        self._places |= {port.site: (motion, node) for node, port in enumerate(members) if port.site.placed}
+
+    def _without_limited(self, ports: list[Port], destination: Port) -> list[Port]:
+        """Others overhear a unicast, but it must not use up the rate of their links."""
+        kept = [port for port in ports if port is destination or not self.impairments[port].limited]
+        return ports if len(kept) == len(ports) else kept
+
+    def _pass_to_listeners(
+        self, now: float, plan: ChannelPlan, sent: Transmission, ports: list[Port]
+    ) -> None:
+        try:
+            delay_s = self._common_delays_s[plan]
+        except KeyError:
+            delay_s = self._common_delays_s[plan] = self._common_delay_s(plan)
+        if delay_s is None:
+            self.carry(now, sent.frame, sent.size_bytes, ports)
+        elif delay_s:
+            self._arrive(now, now + delay_s, sent.frame, ports, False)
+        elif self.off_air:
+            self._deliver(now, sent.frame, ports, False)
+        else:
+            self._deliver_to(now, sent.frame, ports, False)

@@ -9,6 +9,7 @@ from skyhop.testbed.medium.channel import ChannelRules
 from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.medium.trace import Trace
+from skyhop.testbed.medium.wifi.settings import RadioSettings
 
 Role = Literal["satellite", "station", "client"]
 _NETWORKS = {SATELLITE_INTERFACE: 1, RADIO_INTERFACE: 2, UPLINK_INTERFACE: 3}
@@ -77,6 +78,7 @@ class ChannelPlan:
     broadcaster: Port | None = None
     listeners: list[Port] = field(default_factory=list)
     shared_air: int | None = None  # channels with the same number interfere
+    radio: RadioSettings | None = None  # without one, the channel is a disc with a perfect scheduler
 
     @property
     def origin(self) -> Port:
