@@ -10,9 +10,11 @@ from typing import Any
 
 from skyhop.testbed.capture.reader import Frame
 from skyhop.testbed.capture.sender import Sender
+from skyhop.testbed.medium.wifi.standards import STANDARDS
 
 _LISTED = 1000
 _ROUNDING_S = 1e-8  # real time; stamps are whole nanoseconds
+_RADIO_MACS = bytes((2, 0, 10, 2))  # how the address of every radio0 starts
 
 
 @dataclass
@@ -50,8 +52,13 @@ class Audit:
         use = self._uses.get(sender or source) or self._uses.setdefault(sender or source, _Use())
         if sender:
             start_s = (frame.stamp_ns - sender.epoch_ns) / 1e9 * sender.speed
-            end_s = start_s + frame.size_bytes * 8 / sender.rate_bps
-            fault = _fault(sender, start_s, end_s, use.last_s)
+            end_s, acknowledgement_s = start_s + frame.size_bytes * 8 / sender.rate_bps, 0.0
+            if sender.standard:
+                standard = STANDARDS[sender.standard]
+                end_s = start_s + standard.frame_s(frame.size_bytes, sender.rate_bps)
+                if frame.data.startswith(_RADIO_MACS):
+                    acknowledgement_s = standard.acknowledgement_s(sender.rate_bps)
+            fault = _fault(sender, start_s, end_s, acknowledgement_s, use.last_s)
         else:
             self._origin_ns = frame.stamp_ns if self._origin_ns is None else self._origin_ns
             start_s = end_s = (frame.stamp_ns - self._origin_ns) / 1e9
@@ -87,12 +94,16 @@ class Audit:
         }
 
 
-def _fault(sender: Sender, start_s: float, end_s: float, before_s: tuple[float, float]) -> str | None:
+def _fault(
+    sender: Sender, start_s: float, end_s: float, acknowledgement_s: float, before_s: tuple[float, float]
+) -> str | None:
     if sender.window is None:
         return None
     slack_s = _ROUNDING_S * max(1, sender.speed)
     if (outside_s := outside_window_s(sender, start_s, end_s)) > slack_s:
         return f"{outside_s * 1e3:.4g} ms of it lies outside a {sender.window}"
+    if acknowledgement_s and outside_window_s(sender, end_s, end_s + acknowledgement_s) > slack_s:
+        return f"its acknowledgement does not fit in the {sender.window}"
     if (overlap_s := min(end_s, before_s[1]) - max(start_s, before_s[0])) > slack_s:
         return f"above the channel's rate: it overlaps the sender's last frame by {overlap_s * 1e3:.4g} ms"
     return None

@@ -4,7 +4,9 @@ import json
 import math
 from typing import Literal, NamedTuple
 
-FORMAT = 1
+from skyhop.testbed.medium.wifi.standards import STANDARDS
+
+FORMAT = 2  # which adds `standard`; a sender with none is still written as format 1
 
 
 class Sender(NamedTuple):
@@ -18,11 +20,14 @@ class Sender(NamedTuple):
     rate_bps: float = math.inf
     segment_s: float = math.inf
     silence_s: float = math.inf
+    standard: str | None = None  # of a real radio
 
     def comment(self) -> str:
         """JSON has no infinity, so such values are left out."""
         finite = {key: value for key, value in self._asdict().items() if value != math.inf}
-        return json.dumps({"skyhop": FORMAT, **finite})
+        if self.standard is None:
+            del finite["standard"]
+        return json.dumps({"skyhop": FORMAT if self.standard else 1, **finite})
 
     @classmethod
     def from_comment(cls, comment: bytes) -> "Sender | None":
@@ -32,12 +37,12 @@ class Sender(NamedTuple):
         try:
             fields = json.loads(comment)
             version = fields.pop("skyhop")
-            if version == FORMAT and (sender := cls(**fields))._is_sound():
+            if version in (1, FORMAT) and (sender := cls(**fields))._is_sound():
                 return sender
         except (ValueError, TypeError, RecursionError, OverflowError):
             version = FORMAT
-        if version != FORMAT:
-            raise ValueError(f"its rules have format {version!r}, not {FORMAT}; upgrade Skyhop")
+        if version not in (1, FORMAT):
+            raise ValueError(f"its rules have format {version!r}, not 1 or {FORMAT}; upgrade Skyhop")
         raise ValueError("a sender's rules cannot be read")
 
     def _is_sound(self) -> bool:
@@ -49,4 +54,8 @@ class Sender(NamedTuple):
             and float(self.rate_bps) > 1e-9 < self.rate_bps
             and self.segment_s >= 0 <= self.silence_s
             and float(self.segment_s + self.silence_s) > 0
+            and (self.standard is None or self._has_rate())
         )
+
+    def _has_rate(self) -> bool:
+        return self.standard in STANDARDS and STANDARDS[self.standard].modulation(self.rate_bps) is not None

@@ -38,6 +38,8 @@ def _times_s(
     if port and port.channel.rules and port.channel.broadcaster and measured_s:
         table = port.channel.rules.timetable
         broadcast_s = measurements.channels.get(port.channel.name, {}).get("broadcast_s", 0)
+        if port.channel.radio:
+            broadcast_s = radio.get(f"hearing_stations_s/{site.index}", 0)
         receiving_s += broadcast_s
         if cell.section.clients.tune_in:
             segments_s = measured_s / table.stretch

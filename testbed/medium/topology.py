@@ -26,7 +26,15 @@ class NodePlan:
     cell: str | None = None
     index: int = 0
     ports: dict[str, "Port"] = field(default_factory=dict)
-    placed: bool = False  # it has a position
+
+    @property
+    def placed(self) -> bool:
+        """Whether it has a position."""
+        if not (port := self.ports.get(RADIO_INTERFACE)):
+            return False
+        if self.role == "station":
+            return bool(port.channel.radio and port.channel.radio.station_position)
+        return port.channel.make_disc is not None
 
     @property
     def how_to_place(self) -> str:
