@@ -12,9 +12,8 @@ from typing import Literal, Protocol
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
-from skyhop.ground_station.forecast import Forecast
 from skyhop.protocol.cache import Cache
-from skyhop.protocol.mad import mad_choice, mad_weights
+from skyhop.protocol.mad import MadRun, mad_choice, mad_weights
 
 
 class Passes(Protocol):
@@ -57,7 +56,6 @@ class Relay:
         self.last_sent = np.full(len(popularity), never_sent)
         self.next_send = never_sent  # when the terrestrial channel is next free
         self._schedule = schedule
-        self._forecast: Forecast | None = None
         self.set_popularity(popularity)
         self.policy = policy(self)
 
@@ -100,16 +98,10 @@ class Relay:
     def due(self, now: float, at_hand: Ints) -> tuple[Floats, Floats]:
         """When that forecast first sends each of `at_hand`, and its limit: when a fresh copy is usable."""
         forecast, usable = self._look_ahead(now, at_hand)
-        return np.array(
-            forecast.first_sends(dict(zip(at_hand.tolist(), usable.tolist(), strict=True)))
-        ), usable
+        return forecast.first_sends(at_hand, usable), usable
 
-    def _look_ahead(self, now: float, at_hand: Ints) -> tuple[Forecast, Floats]:
+    def _look_ahead(self, now: float, at_hand: Ints) -> tuple[MadRun, Floats]:
         ready = self.passes.next_pass(now, np.arange(len(self.weights)))[1].astype(float)
         usable = ready[at_hand]
         ready[at_hand] = -np.inf
-        forecast = Forecast(max(now, self.next_send), self.weights, self.durations, self.last_sent, ready)
-        if self._forecast is not None:
-            forecast.take_over(self._forecast)
-        self._forecast = forecast
-        return forecast, usable
+        return MadRun(max(now, self.next_send), self.weights, self.durations, self.last_sent, ready), usable

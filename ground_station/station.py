@@ -10,6 +10,7 @@ import numpy as np
 
 from skyhop.content import Assembler, Content, Store
 from skyhop.ground_station.relay import Relay, StationPolicy
+from skyhop.protocol import mad
 from skyhop.protocol.broadcaster import ANNOUNCEMENT_SHARE, Broadcaster, Pacing
 from skyhop.protocol.cache import Cache, Capacity
 from skyhop.protocol.catalogue import Catalogue
@@ -41,6 +42,7 @@ class Station(Node):
         super().__init__(name)
         self._settings, self._store = settings, store
         self._popularity = settings.popularity
+        mad.prepare(len(settings.popularity))
         self.receiver = Receiver(self, settings.key, Assembler(store, settings.partial_bytes), self.counters)
         self._broadcaster = Broadcaster(self, RADIO_INTERFACE, settings.pacing, self.outbox, self.counters)
         self._catalogue = Catalogue()  # the edition that `_relay` was made for

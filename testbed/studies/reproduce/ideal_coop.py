@@ -18,8 +18,8 @@ from skyhop.testbed.scenario.plan.plan import Plan
 def mean_delay_s(plan: Plan, discount: float) -> float:
     """After each segment a client keeps the highest p * t * discount^rank of what it held and just heard."""
     (cell,) = plan.cells.values()
-    assert cell.make_field and cell.pacing and cell.pacing.segment_blocks
-    field, period_s = cell.make_field(), cell.timetable.period_s
+    assert cell.make_disc and cell.pacing and cell.pacing.segment_blocks
+    disc, period_s = cell.make_disc(), cell.timetable.period_s
     places = int(cell.cache.size_bytes // plan.items.sizes[0])
     popularity, keys = cell.demand.phases[0][1], np.array([*map(hrw.key, plan.items.names)], np.uint64)
     weights = np.array([hrw.weight(hrw.key(site.name), keys) for site in plan.clients])
@@ -27,8 +27,8 @@ def mean_delay_s(plan: Plan, discount: float) -> float:
     held, delays_s, sent = np.zeros(weights.shape, bool), [], -1
 
     def near(now: float) -> NDArray[np.bool_]:
-        at = field.positions(now)
-        return np.asarray(abs(at[:, None] - at) <= field.ranges_m[0])
+        at = disc.positions(now)
+        return np.asarray(abs(at[:, None] - at) <= disc.ranges_m[0])
 
     def periods_to_next() -> NDArray[np.int64]:
         return np.asarray((segments - sent - 1) % (segments[-1] + 1) + 1)

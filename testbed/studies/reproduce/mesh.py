@@ -15,8 +15,9 @@ import numpy as np
 
 from skyhop.mesh.neighbours import Neighbours
 from skyhop.testbed.api import make_plan
-from skyhop.testbed.medium.field import Field
+from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.leg import Leg
+from skyhop.testbed.medium.mobility import Motion
 from skyhop.testbed.studies.reproduce.check import PaperCheck
 from skyhop.testbed.studies.reproduce.ideal_coop import mean_delay_s
 from skyhop.testbed.studies.reproduce.mall import RANGE_M, SIDE_M, mall, simulate
@@ -124,11 +125,14 @@ def _walks(clients: int, seed: int, items: int = 10) -> Iterator[int]:
     """The length of the walk from prime to prime, from each of some standing nodes for each item."""
     draw = random.Random(seed)
     places = [[Leg(0, draw.uniform(0, SIDE_M), draw.uniform(0, SIDE_M))] for _ in range(clients)]
-    field, tables = (Field(places, [RANGE_M] * clients), [Neighbours(f"{seed}/{n}") for n in range(clients)])
+    disc, tables = (
+        Disc(Motion(places), [RANGE_M] * clients),
+        [Neighbours(f"{seed}/{n}") for n in range(clients)],
+    )
     for _ in range(2):  # the second round of hellos confirms the links
         for sender, table in enumerate(tables):
             for hello in [table.hello() for _ in range(4)]:
-                for hearer in field.reach(0, sender):
+                for hearer in disc.reach(0, sender):
                     tables[hearer].hear(0, hello)
     for table in tables:
         table.set_items([str(item) for item in range(items)])

@@ -11,6 +11,7 @@ import numpy as np
 
 from skyhop.arrays import Floats
 from skyhop.ground_station.policies import POLICIES
+from skyhop.protocol import mad
 from skyhop.server.design import Audience, aggregate, wsat
 from skyhop.testbed.models.bounds import ammar_bound, two_stage_bound
 from skyhop.testbed.models.response import mean_response_time
@@ -80,6 +81,7 @@ def _response(
     ratio: int = 1,
     slots: int = SLOTS,
 ) -> float:
+    mad.prepare()  # the catalogues are small, but the runs are long
     sent = relay_slots(satellite, popularity, POLICIES[policy], places, ratio, slots)
     return mean_response_time(sent[min(WARM_UP, slots // 2) // ratio :], popularity, ratio)
 
