@@ -151,6 +151,8 @@ class Station(Node):
         )
         for item, content in catalogue.salvage(self._store):
             self.received(now, item, content)
+            if item not in self._held:
+                self._store.drop(content.entry.name)
         self._broadcaster.restart_programme()
         self._broadcaster.announce_all()
 
