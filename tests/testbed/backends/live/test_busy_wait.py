@@ -29,3 +29,7 @@ def test_frequent_deadlines_take_a_tenth_of_the_time(gap_s):
 def test_with_nothing_due_it_sleeps():
     assert not BusyWait(1).stays_awake(0, math.inf)
     assert BusyWait(1).wake_at(0, math.inf) == math.inf
+
+
+def test_at_a_thousand_deadlines_a_second_each_is_awaited_alike():
+    assert waits_awake_s(0.001)[1000:] == pytest.approx([0.0001] * 4000, rel=0.01)
