@@ -80,6 +80,7 @@ class Shaper:
     def __init__(self, speed: float = 1.0, netem: bool | None = None) -> None:
         self.speed = speed
         self.netem = _has_netem() if netem is None else netem
+        self.without_netem: set[str] = set()  # devices whose delay stays with the arbiter on any kernel
         self._remainders: dict[str, Link] = {}
         self._held: dict[str, Link] = {}  # tc's part, for each device that has the tree
         self._limit_frames = 0
@@ -97,7 +98,12 @@ class Shaper:
 
         `channel_bps` is the channel's rate in scenario time. A trace limits the rate of the devices `traced`.
         """
-        parts = {d: split_link(link, self.netem, self.speed, d in traced) for d, link in links.items()}
+        parts = {
+            device: split_link(
+                link, self.netem and device not in self.without_netem, self.speed, device in traced
+            )
+            for device, link in links.items()
+        }
         asked = {d: part for d, (part, _) in parts.items() if part != _PLAIN or d in self._held}
         before = {device: self._held.setdefault(device, _PLAIN) for device in asked}
         try:

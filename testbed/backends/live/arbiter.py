@@ -1,4 +1,4 @@
-"""The arbiter's process. Every frame of every channel crosses it, whoever sent the frame."""
+"""An arbiter's process. Every frame of its channels crosses it, whoever sent the frame."""
 
 import asyncio
 import math
@@ -14,10 +14,12 @@ from skyhop.testbed.backends.live.control import ARBITER, Member, State, report_
 from skyhop.testbed.backends.live.launch import Launch
 from skyhop.testbed.backends.live.links import Links
 from skyhop.testbed.backends.live.packet_sockets import PacketSockets
+from skyhop.testbed.backends.live.shares import part_of
 from skyhop.testbed.backends.live.throttle import Throttle
 from skyhop.testbed.capture.writer import Captures
 from skyhop.testbed.measure.meter import channel_windows
 from skyhop.testbed.measure.window import Window
+from skyhop.testbed.medium.link import ETHERNET_HEADER_BYTES
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.medium.topology import Port
 from skyhop.testbed.scenario.events import LinkChange
@@ -26,23 +28,24 @@ from skyhop.testbed.scenario.plan.plan import LinkEvent, Plan
 from skyhop.testbed.scenario.section import KeyProblem
 
 _TURN_S = 0.002  # of real time, after which control messages have theirs even under overload
-_ETHERNET_HEADER_BYTES = 14
 
 
 class Arbiter:
     """The medium runs on the kernel's receive times, so lateness here delays frames but costs no airtime."""
 
-    def __init__(self, launch: Launch, plan: Plan) -> None:
+    def __init__(
+        self, launch: Launch, plan: Plan, name: str = ARBITER, channels: Sequence[str] | None = None
+    ) -> None:
+        """It holds the `channels` named, or by default all."""
+        plan = plan if channels is None else part_of(plan, channels)
         self._launch, self._plan = launch, plan
-        self._agenda, self._packet_sockets, self._lateness = (
-            Agenda(),
-            PacketSockets(plan),
-            Lateness(plan.speed),
-        )
-        self._medium = Medium(plan.channels, plan.scenario.seed, self._agenda, self._deliver)
+        self._agenda, self._lateness = Agenda(), Lateness(plan.speed)
+        self._packet_sockets = PacketSockets(plan)
+        self._medium = self._make_medium()
         self._links = Links(plan, self._medium, self._packet_sockets)
-        self._throttle = Throttle(self._packet_sockets, self._medium, self._poll)
+        self._throttle = Throttle(plan, self._packet_sockets, self._medium, self._poll)
         self._busy_wait = BusyWait(plan.speed)
+        self._by_number = {port.number: port for port in plan.ports}
         self._by_mac = {port.mac: port for port in plan.ports}
         self._random = random.Random(plan.scenario.seed)
         self._orders_seen: set[int] = set()
@@ -51,7 +54,10 @@ class Arbiter:
         self._channels = channel_windows(plan, self._medium, self._agenda)
         self._health = Window(self._agenda, plan.scenario.warmup, math.inf, self._health_totals)
         self._tc_drops: list[dict[str, int]] = []  # at the start and the end of the measured time
-        self._member = Member(launch.broker, launch.topics, ARBITER, 0, self._obey, self._report, self._order)
+        self._member = Member(launch.broker, launch.topics, name, 0, self._obey, self._report, self._order)
+
+    def _make_medium(self) -> Medium:
+        return Medium(self._plan.channels, self._plan.scenario.seed, self._agenda, self._deliver)
 
     async def run(self) -> None:
         await self._links.open(self._launch.steerable)
@@ -62,7 +68,7 @@ class Arbiter:
         if self._clock is None and state.epoch_s is not None:
             if self._launch.pcap:
                 self._captures = Captures(self._launch.path, self._plan, state.epoch_s)
-                self._medium.tap = self._captures.tap
+                self._medium.tap, self._medium.on_handover = self._captures.tap, self._captures.hand_over
             self._start(Clock(state.epoch_s, self._plan.speed))
         if state.stop_s is not None:
             for window in self._channels.values():
@@ -100,6 +106,8 @@ class Arbiter:
         channel = port.channel
         if channel.rules:
             return self._throttle.take(now, port, frame)
+        if port in self._medium.off_air:
+            return
         if self._captures:
             self._captures.tap(now, now, port, frame)
         if port is not channel.broadcaster:
@@ -109,11 +117,9 @@ class Arbiter:
 
     def _deliver(self, due: float, frame: bytes, ports: Sequence[Port], corrupt: bool) -> None:
         assert self._clock
-        if corrupt and len(frame) > _ETHERNET_HEADER_BYTES:
-            flipped = bytearray(frame)
-            flipped[self._random.randrange(_ETHERNET_HEADER_BYTES, len(frame))] ^= (
-                1 << self._random.randrange(8)
-            )
+        if corrupt and len(frame) > ETHERNET_HEADER_BYTES:
+            flipped, place = bytearray(frame), self._random.randrange(ETHERNET_HEADER_BYTES, len(frame))
+            flipped[place] ^= 1 << self._random.randrange(8)
             frame = bytes(flipped)
         if ports:
             self._packet_sockets.send(frame, ports)
@@ -135,7 +141,8 @@ class Arbiter:
 
     async def _link_order(self, order: dict[str, Any]) -> None:
         """`change` is a `LinkChange` that the launcher has validated, or None for the scenario's own link."""
-        ports, reply = [self._plan.ports[number] for number in order["ports"]], {"order": order["order"]}
+        ports = [self._by_number[number] for number in order["ports"] if number in self._by_number]
+        reply = {"order": order["order"]}
         try:
             if order["change"] is None:
                 await self._links.change(ports, lambda port, _: port.link)

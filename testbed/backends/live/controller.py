@@ -4,7 +4,8 @@ import asyncio
 import dataclasses
 import math
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,11 +15,13 @@ from skyhop.errors import InputError, SkyhopError
 from skyhop.testbed.backends.live.control import ARBITER, State, Topics, read_message, state_order
 from skyhop.testbed.backends.live.mqtt import Broker, Connection
 from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.medium.topology import Port
 from skyhop.testbed.scenario.events import Event, LinkChange, Target
 from skyhop.testbed.scenario.links import LinkValues
 
 Watcher = Callable[[str, dict[str, Any]], None]  # a node's name, and a report of it
 
+_ANSWER_S = 30.0
 _REPEAT_AFTER_S = 0.2  # before this, a report may simply have crossed the new state
 
 
@@ -35,14 +38,27 @@ class MemberState:
 
 
 class Controller:
-    def __init__(self, broker: Broker, topics: Topics, measurements: Measurements) -> None:
+    """`arbiters` names each arbiter's ports. By default one holds them all."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        topics: Topics,
+        measurements: Measurements,
+        arbiters: Mapping[str, Collection[Port]] | None = None,
+    ) -> None:
+        arbiters = arbiters or {ARBITER: measurements.plan.ports}
+        self._arbiter_of = {port.number: name for name, ports in arbiters.items() for port in ports}
+        self.arbiters = list(arbiters)
+        self._arbiter_totals: dict[str, Mapping[str, float]] = {}
+        self._channel_totals: defaultdict[str, dict[str, Mapping[str, float]]] = defaultdict(dict)
         self.state = State()
         self.measuring = True  # until the last answer is in; how the host fares after that moves no result
         self.connection = Connection(broker, [topics.report("+")], self._received)
         self.members = {
             name: MemberState(name, str(site.number)) for name, site in measurements.plan.sites.items()
         }
-        self.members[ARBITER] = MemberState(ARBITER, ARBITER)
+        self.members |= {name: MemberState(name, name) for name in arbiters}
         self.watchers: list[Watcher] = []
         self._by_topic = {topics.report(each.member): each for each in self.members.values()}
         self._topics, self._measurements = topics, measurements
@@ -71,31 +87,37 @@ class Controller:
 
     async def change_link(self, change: Target, now: float) -> list[dict[str, Any]]:
         """A bare `Target` goes back to the scenario's link. Returns what is then in force."""
-        ports = [port.number for port in self._measurements.plan.find_ports(change.node, change.interface)]
-        event = Event.model_construct(
-            at=now, **{"link" if isinstance(change, LinkChange) else "restore": change}
-        )
-        reply = await self.ask_arbiter({"ports": ports, "change": event.link and dict(event.link)}, 30)
-        if "links" not in reply:
-            raise (
-                InputError(f"link: {reply['refused']}")
-                if "refused" in reply
-                else SkyhopError(reply["failed"])
-            )
-        if event.link is None or event.link.given(*LinkValues.model_fields):
+        ports = self._measurements.plan.find_ports(change.node, change.interface)
+        link = change if isinstance(change, LinkChange) else None
+        event = Event.model_construct(at=now, link=link, restore=None if link else change)
+        order = {"ports": [port.number for port in ports], "change": link and dict(link)}
+        replies = await self.ask_arbiters(ports, order)
+        for reply in replies:
+            if "refused" in reply:
+                raise InputError(f"link: {reply['refused']}")
+            if "failed" in reply:
+                raise SkyhopError(reply["failed"])
+        if link is None or link.given(*LinkValues.model_fields):
             self._measurements.events.append((now, event.describe()))
-        return list(reply["links"])
+        return [link for reply in replies for link in reply["links"]]
 
-    async def ask_arbiter(self, order: dict[str, Any], timeout_s: float) -> dict[str, Any]:
+    async def ask_arbiters(self, ports: Iterable[Port], order: dict[str, Any]) -> list[dict[str, Any]]:
+        """The reply of each arbiter that holds one of the ports."""
+        names = dict.fromkeys(self._arbiter_of[port.number] for port in ports)
+        return await asyncio.gather(*(self._ask(name, order) for name in names))
+
+    async def _ask(self, name: str, order: dict[str, Any]) -> dict[str, Any]:
         self._orders += 1
         number = self._orders
         self._replies[number] = asyncio.get_running_loop().create_future()
         try:
-            async with asyncio.timeout(timeout_s):
+            async with asyncio.timeout(_ANSWER_S):
                 while not self._replies[number].done():  # the order is lost if the broker has just restarted
-                    self._send(self.members[ARBITER], order | {"order": number})
+                    self._send(self.members[name], order | {"order": number})
                     await asyncio.wait([self._replies[number]], timeout=1)
             return self._replies[number].result()
+        except TimeoutError:
+            raise SkyhopError(f"{name} does not answer; see its log in the result folder") from None
         finally:
             del self._replies[number]
 
@@ -120,13 +142,8 @@ class Controller:
 
     def _book(self, member_state: MemberState, report: dict[str, Any]) -> None:
         measurements = self._measurements
-        if member_state.member == ARBITER:
-            measurements.channels, measurements.mechanisms = report["channels"], report["mechanisms"]
-            if self.measuring:
-                measurements.arbiter = report["totals"]
-            waiter = self._replies.get(report.get("reply", {}).get("order"))
-            if waiter and not waiter.done():
-                waiter.set_result(report["reply"])
+        if member_state.name in self.arbiters:
+            self._book_arbiter(member_state.name, report)
         elif "time" in report:
             measurements.add(member_state.name, report["answers"], report["notes"])
             if self.measuring:
@@ -135,3 +152,26 @@ class Controller:
                 measurements.stopped[member_state.name] = report["time"]
         for watcher in self.watchers:
             watcher(member_state.name, report)
+
+    def _book_arbiter(self, name: str, report: dict[str, Any]) -> None:
+        """A channel whose listeners are on several hosts is reported in parts, which add up."""
+        measurements = self._measurements
+        for channel, totals in report["channels"].items():
+            self._channel_totals[channel][name] = totals
+            measurements.channels[channel] = _summed(self._channel_totals[channel].values())
+        for channel, mechanisms in report["mechanisms"].items():
+            measurements.mechanisms[channel] = {**measurements.mechanisms.get(channel, {}), **mechanisms}
+        if self.measuring:
+            self._arbiter_totals[name] = report["totals"]
+            measurements.arbiter = _summed(self._arbiter_totals.values())
+        waiter = self._replies.get(report.get("reply", {}).get("order"))
+        if waiter and not waiter.done():
+            waiter.set_result(report["reply"])
+
+
+def _summed(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    total: dict[str, float] = {}
+    for part in parts:
+        for key, value in part.items():
+            total[key] = total.get(key, 0) + value
+    return total

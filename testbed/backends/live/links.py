@@ -20,6 +20,7 @@ class Links:
 
     def __init__(self, plan: Plan, medium: Medium, sockets: PacketSockets) -> None:
         self.mechanisms: dict[str, dict[str, str]] = {channel.name: {} for channel in plan.channels}
+        self.own_delay: set[Port] = set()  # set before `open`: the arbiter delays these, even with netem
         self._plan, self._medium, self._packet_sockets = plan, medium, sockets
         self._shaper = Shaper(plan.speed)
         self._asked = dict.fromkeys(plan.ports, Link())
@@ -32,6 +33,7 @@ class Links:
 
     async def open(self, steerable: bool) -> None:
         """Apply the scenario's links. A device's first shaping drops what it holds, so it is done now."""
+        self._shaper.without_netem = {port.device for port in self.own_delay}
         changing = (
             self._plan.ports if steerable else [p for event in self._plan.link_events for p in event.ports]
         )
@@ -45,10 +47,12 @@ class Links:
                 if link.rate_bps:
                     self._packet_sockets.give_own_socket(port)
             by_device = {port.device: link for port, link in links.items()}
-            shapings = await asyncio.to_thread(self._shaper.apply, by_device, self._fastest_bps)
+            traced = {port.device for port in ports if port.trace and port.trace.limits_rate}
+            shapings = await asyncio.to_thread(self._shaper.apply, by_device, self._fastest_bps, traced)
             self._asked |= links
             for port in ports:
                 self._medium.set_link(port, shapings[port.device].remainder)
+                self._medium.impairments[port].rate_in_tc = bool(links[port].rate_bps)
                 self.mechanisms[port.channel.name] |= _mechanisms(port, shapings[port.device])
 
     async def show(self, ports: list[Port]) -> list[dict[str, Any]]:
@@ -69,4 +73,5 @@ class Links:
 
 
 def _mechanisms(port: Port, shaping: Shaping) -> dict[str, str]:
-    return shaping.mechanisms | ({"trace": "arbiter"} if port.trace else {})
+    followed = {"trace": port.trace, "orbit": port.path}
+    return shaping.mechanisms | {key: "arbiter" for key, value in followed.items() if value}

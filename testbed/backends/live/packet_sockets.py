@@ -1,15 +1,18 @@
 """The arbiter's packet sockets: every frame that a node sends, and a way to every node."""
 
 import errno
+import os
 import socket
 import struct
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 from skyhop.runtime import bpf
 from skyhop.runtime.bpf import Step
 from skyhop.runtime.clock import SO_TIMESTAMPNS, STAMP_BYTES
 from skyhop.runtime.multicast import enlarge_buffers
-from skyhop.testbed.backends.live.steps import FIRST_PORT_INDEX, bridges, port_index
+from skyhop.testbed.backends.kernel.batch_send import BatchSender
+from skyhop.testbed.backends.live.steps import bridges, port_index
 from skyhop.testbed.medium.topology import ChannelPlan, Port
 from skyhop.testbed.scenario.plan.plan import Plan
 
@@ -17,6 +20,10 @@ _EVERY_PROTOCOL = socket.htons(3)
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 LARGEST_FRAME_BYTES = 65_536
 _RECEIVE_BYTES, _APART_BYTES = 32 << 20, 128 << 10
+_FEWEST_TO_BATCH = 3
+_AND, _A_TO_X, _LOAD_CONSTANT, _SHIFT_RIGHT_BY_X, _MULTIPLY, _RETURN_RESULT = 0x54, 7, 0, 0x7C, 0x24, 0x16
+# tc dropped the frame, or the node's end is gone or takes no frame this large.
+_NOT_TAKEN = (errno.ENOBUFS, errno.ENETDOWN, errno.ENXIO, errno.ENODEV, errno.EMSGSIZE)
 
 
 def _packet_socket(protocol: int = 0) -> socket.socket:
@@ -25,20 +32,31 @@ def _packet_socket(protocol: int = 0) -> socket.socket:
     return sock
 
 
-def _attach_filter(sock: socket.socket, without: Sequence[Port]) -> None:
-    """Take frames from the ports alone. Leave out IGMP, which no switch here needs."""
-    drop = Step(bpf.RETURN, 0)
-    program: list[Step | str] = [Step(bpf.LOAD_WORD, bpf.INTERFACE_INDEX)]
-    for port in without:
-        program += [Step(bpf.IF_EQUAL, port_index(port), otherwise="next"), drop, "next"]
-    program += [
-        Step(bpf.IF_AT_LEAST, FIRST_PORT_INDEX, otherwise="drop"),
+def _attach_filter(sock: socket.socket, ports: Iterable[Port]) -> None:
+    """Take frames from these ports alone, by a bitmap of their indexes. No switch here needs IGMP."""
+    words: defaultdict[int, int] = defaultdict(int)
+    for port in ports:
+        word, bit = divmod(port_index(port), 32)
+        words[word] |= 1 << bit
+    drop, index = Step(bpf.RETURN, 0), Step(bpf.LOAD_WORD, bpf.INTERFACE_INDEX)
+    program: list[Step | str] = [
         Step(bpf.LOAD_HALF, bpf.ETHERTYPE),
-        Step(bpf.IF_EQUAL, bpf.IPV4, otherwise="take"),
+        Step(bpf.IF_EQUAL, bpf.IPV4, otherwise="next"),
         Step(bpf.LOAD_BYTE, bpf.IP_PROTOCOL),
-        Step(bpf.IF_EQUAL, socket.IPPROTO_IGMP, "drop"),
+        Step(bpf.IF_EQUAL, socket.IPPROTO_IGMP, otherwise="next"),
+        drop,
+        "next",
+        *(index, Step(_AND, 31), Step(_A_TO_X, 0)),
+        *(index, Step(bpf.SHIFT_RIGHT, 5)),
     ]
-    bpf.attach(sock, [*program, "take", Step(bpf.RETURN, LARGEST_FRAME_BYTES), "drop", drop])
+    for word, bits in words.items():
+        program += [
+            Step(bpf.IF_EQUAL, word, otherwise="next"),
+            *(Step(_LOAD_CONSTANT, bits), Step(_SHIFT_RIGHT_BY_X, 0), Step(_AND, 1)),
+            *(Step(_MULTIPLY, LARGEST_FRAME_BYTES), Step(_RETURN_RESULT, 0)),
+            "next",
+        ]
+    bpf.attach(sock, [*program, drop])
 
 
 def take_drop_count(sock: socket.socket) -> int:
@@ -51,12 +69,13 @@ class PacketSockets:
 
     def __init__(self, plan: Plan) -> None:
         self.socket = sock = _packet_socket(_EVERY_PROTOCOL)
-        self._apart: list[Port] = []
-        _attach_filter(sock, self._apart)
+        self._common = set(plan.ports)
+        _attach_filter(sock, self._common)
         sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         sock.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
         self._ports = {port.device: port for port in plan.ports}
         self._addresses = {port: (port.device, 0) for port in plan.ports}
+        self._batch_sender = BatchSender(sock, {port: port_index(port) for port in plan.ports})
         self._floods = {channel: [(bridge, 0) for bridge in bridges(channel)] for channel in plan.channels}
         self._own_sockets: dict[Port, socket.socket] = {}
         self._slowed: set[ChannelPlan] = set()
@@ -70,12 +89,12 @@ class PacketSockets:
 
     def set_apart(self, port: Port) -> socket.socket:
         """From now on, what the port sends comes to the socket returned, and not to the common one."""
-        self._apart.append(port)
-        _attach_filter(self.socket, self._apart)
+        self._common.remove(port)
+        _attach_filter(self.socket, self._common)
         sock = _packet_socket()
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _APART_BYTES)
         sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-        _attach_filter(sock, [])
+        _attach_filter(sock, [port])
         sock.bind((port.device, socket.ntohs(_EVERY_PROTOCOL)))
         return sock
 
@@ -91,6 +110,9 @@ class PacketSockets:
         if ports is channel.listeners and self._floods[channel] and channel not in self._slowed:
             for address in self._floods[channel]:
                 self._send(self.socket, frame, address)
+        elif len(ports) >= _FEWEST_TO_BATCH and channel not in self._slowed:
+            for error in self._batch_sender.send(frame, ports):
+                self._refused(self.socket, error)
         else:
             for port in ports:
                 self._send(self._own_sockets.get(port, self.socket), frame, self._addresses[port])
@@ -102,8 +124,11 @@ class PacketSockets:
     def _send(self, sock: socket.socket, frame: bytes, address: tuple[str, int]) -> None:
         try:
             sock.sendto(frame, address)
-        except BlockingIOError:
+        except OSError as error:
+            self._refused(sock, error.errno or 0)
+
+    def _refused(self, sock: socket.socket, error: int) -> None:
+        if error == errno.EAGAIN:
             self._dropped += sock is self.socket  # on a port's own socket, its link's queue is full
-        except OSError as error:  # tc dropped it, or the node's end is gone or takes no frame this large
-            if error.errno not in (errno.ENOBUFS, errno.ENETDOWN, errno.ENXIO, errno.ENODEV, errno.EMSGSIZE):
-                raise
+        elif error not in _NOT_TAKEN:
+            raise OSError(error, os.strerror(error))

@@ -11,19 +11,27 @@ import socket
 from collections import Counter
 from collections.abc import Callable
 
+from skyhop.testbed.backends.live.backlog import Backlog
 from skyhop.testbed.backends.live.packet_sockets import LARGEST_FRAME_BYTES, PacketSockets, take_drop_count
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.medium.topology import Port
+from skyhop.testbed.scenario.plan.plan import Plan
 
-_MOST_PORTS = 256  # each lengthens the common socket's filter, whose size the kernel limits
+_MOST_PORTS = 256  # each takes a socket, and time in every `feed`
 _PATIENCE_FRAMES, _BATCH_FRAMES = 32, 256
 
 
 class Throttle:
     """`wake` is called when `feed` has work."""
 
-    def __init__(self, sockets: PacketSockets, medium: Medium, wake: Callable[[], None]) -> None:
+    def __init__(self, plan: Plan, sockets: PacketSockets, medium: Medium, wake: Callable[[], None]) -> None:
         self._packet_sockets, self._medium, self._wake = sockets, medium, wake
+        self._by_mac = {port.mac: port for port in plan.ports}
+        self._backlogs = {
+            channel.broadcaster: Backlog(channel.rules, plan.lead_s)
+            for channel in plan.channels
+            if channel.rules and channel.broadcaster
+        }
         self._excess: Counter[Port] = Counter()
         self._sockets: dict[Port, socket.socket] = {}
         self._watched: set[Port] = set()
@@ -53,7 +61,11 @@ class Throttle:
 
     def _offer(self, now: float, port: Port, frame: bytes) -> bool:
         """Whether another frame would be of use: not if the queue is full, or the port never has a turn."""
-        drops = self._medium.channels[port.channel].drops
-        before = drops["no_window"]
-        self._medium.offer(now, port, frame, len(frame))
-        return drops["no_window"] == before and self._medium.has_room(port)
+        medium = self._medium
+        drops = medium.channels[port.channel].drops
+        if (backlog := self._backlogs.get(port)) and not backlog.admits(frame, medium.queued_bytes(port)):
+            drops["displaced"] += 1
+            return True
+        before = drops.get("no_window")
+        medium.offer(now, port, frame, len(frame), self._by_mac.get(frame[:6]))
+        return drops.get("no_window") == before and medium.has_room(port)
