@@ -11,6 +11,7 @@ from skyhop.content import Assembler, Content, Store
 from skyhop.mesh.lookup import MeshSettings
 from skyhop.mesh.neighbours import Neighbours
 from skyhop.mesh.peer import Peer
+from skyhop.protocol.filter import EVERY_ITEM, ReceiveFilter, bits_of
 from skyhop.protocol.node import SATELLITE_INTERFACE, Node, NotFound, Request, Served, Source
 from skyhop.protocol.receiver import Receiver
 from skyhop.protocol.wire import Beacon, Block, Hello, Listing, Packet, Page, Query
@@ -46,7 +47,8 @@ class Client(Node):
         self._tuner: Tuner | None = None
         if settings.tuning_guard_s is not None:
             self._tuner = Tuner(self.receiver.guide, self.wants, settings.tuning_guard_s, self.counters)
-        self._wants_changed = False  # since the tuner's plan
+        self._wants_changed = False  # since the filter and the tuner's plan were made
+        self._filter_until = math.inf
         self._cache: ClientCache | None = None
         self._waiting: dict[str, list[int]] = {}
         self._asked_for: set[int] = set()  # by peers in vain, or outdated; taken from the next broadcast
@@ -83,14 +85,22 @@ class Client(Node):
         if type(packet) is Hello:
             if self._peer:
                 self._neighbours.hear(now, packet)
+                if self._cache and self._cache.ranks_moved():
+                    self._refilter(now)
         elif type(packet) is Block and self._tuner is None:
             if interface == self._settings.interface:
                 self.receiver.hear_block(now, packet)
+                if self._wants_changed or self._filter_until <= now:
+                    self._rearm(now)
         elif type(packet) not in _BROADCAST_KINDS:
             if self._peer and self._peer.hear(now, packet):
                 self._rearm(now)
         elif interface == self._settings.interface:
             self._follow_broadcast(now, packet)
+
+    def overhear(self, at: float, interface: str, packet: Beacon | Block) -> None:
+        if self._tuner is None and interface == self._settings.interface:
+            self.receiver.overhear(at, packet)
 
     def wake(self, now: float) -> None:
         if self._peer:
@@ -108,6 +118,7 @@ class Client(Node):
         self._settings = dataclasses.replace(self._settings, cache=cache)
         if self._cache:
             self._cache.set_known_popularity(popularity)
+            self._refilter(now)
 
     def expected_wait(self, now: float, name: str) -> float:
         """How long until the broadcast has brought the item: 0 if it is cached, inf if unknown."""
@@ -190,6 +201,8 @@ class Client(Node):
         if slipped or isinstance(packet, Beacon | Listing):
             self._wants_changed = True
         self._rearm(now)
+        if isinstance(packet, Page):
+            self._refilter(now)
 
     def _open_cache(self, now: float) -> None:
         catalogue = self.receiver.catalogue
@@ -233,8 +246,31 @@ class Client(Node):
         self.wake_at = self._peer.wake_at if self._peer else math.inf
         if self._expected:
             self.wake_at = min(self.wake_at, *self._expected.values())
+        changed, self._wants_changed = self._wants_changed, False
         if tuner := self._tuner:
-            if self._wants_changed or tuner.wake_at <= now:
+            if changed := changed or tuner.wake_at <= now:
                 tuner.plan(now, bool(self._waiting))
-                self.tuned, self._wants_changed = tuner.tuned, False
+                self.tuned = tuner.tuned
             self.wake_at = min(self.wake_at, tuner.wake_at)
+        if changed or self._filter_until <= now or (self._cache and self._cache.ranks_moved()):
+            self._refilter(now)
+        if now < self._filter_until < self.wake_at:
+            self.wake_at = self._filter_until
+
+    def _refilter(self, now: float) -> None:
+        """Say what `wants` could accept. A tuner checks the timing of what it hears, so it hears more."""
+        receiver, table = self.receiver, self.receiver.guide.timetable
+        if self._cache is None:
+            self.filter, self._filter_until = None, math.inf
+            return
+        if self._tuner:
+            items, timetable = EVERY_ITEM if self.tuned else 0, None
+        else:
+            items, self._filter_until = self._cache.prefetchable(now)
+            awaited = map(receiver.catalogue.numbers.__getitem__, self._waiting)
+            items |= bits_of(awaited) | bits_of(self._asked_for)
+            timetable = table.segment_s, table.silence_s
+        address = self._neighbours.address if self._peer else None
+        wanted = ReceiveFilter(items, receiver.repeats(listings=not self._tuner), timetable, address)
+        if wanted != self.filter:
+            self.filter = wanted

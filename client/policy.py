@@ -1,5 +1,6 @@
 """The interface of a client's cache policy, and what a policy may know."""
 
+import math
 from collections.abc import Sequence
 from typing import ClassVar, Protocol
 
@@ -56,6 +57,14 @@ class ClientPolicy:
         A client that tunes in selectively also asks ahead of time.
         """
         return False
+
+    def _prefetchable(self, now: float) -> tuple[int, float]:
+        """A bit for each item that `prefetches` could accept, and until when that holds.
+
+        It is asked again when the popularity or the ranks change and, if it names a time, after `values`.
+        It speaks only for the `prefetches` of its own class: any other is asked about every block.
+        """
+        return 0, math.inf
 
     def values(self, now: float, items: Ints) -> Floats:
         """What each item is worth keeping, per byte. `items` are those held, then the arrival.

@@ -9,6 +9,7 @@ from skyhop.client.policies.osla import saving, time_left_s
 from skyhop.client.policies.p import popularity_per_byte
 from skyhop.client.policy import ClientPolicy, Surroundings
 from skyhop.errors import InputError
+from skyhop.protocol.filter import EVERY_ITEM, bits_of_mask
 
 _STEPS_PER_CYCLE = 50
 _LONGEST_STEP_S = 30.0  # neighbours move, and the cycle may rest on a false beacon
@@ -41,6 +42,11 @@ class Coop(ClientPolicy):
         if not self._from <= now < self._until:
             self._revalue(now)
         return self._values.item(item) > self._least_held
+
+    def _prefetchable(self, now: float) -> tuple[int, float]:
+        if not self._from <= now < self._until:  # the next block has all items valued again
+            return EVERY_ITEM, now
+        return bits_of_mask(self._values > self._least_held), self._until
 
     def values(self, now: float, items: Ints) -> Floats:
         if not self._from <= now < self._until:

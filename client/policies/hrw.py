@@ -1,9 +1,12 @@
 """Hash-based cooperative caching (Mayank and Ravishankar, section 4.2)."""
 
+import math
+
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
 from skyhop.client.policy import ClientPolicy, Surroundings
+from skyhop.protocol.filter import bits_of_mask
 
 _TIE_BREAK = 1e-9
 
@@ -30,6 +33,9 @@ class Hrw(ClientPolicy):
 
     def prefetches(self, now: float, item: int) -> bool:
         return self._unasked and not self.around.ranks()[item]
+
+    def _prefetchable(self, now: float) -> tuple[int, float]:
+        return bits_of_mask(self.around.ranks() == 0) if self._unasked else 0, math.inf
 
     def values(self, now: float, items: Ints) -> Floats:
         ages = np.maximum(now - self._asked_at[items], 1e-9)

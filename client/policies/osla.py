@@ -1,5 +1,6 @@
 """One-step look-ahead (Tassiulas and Su), which is the PT heuristic of Acharya et al."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from skyhop.arrays import Floats, Ints
 from skyhop.client.policies.p import popularity_per_byte
 from skyhop.client.policy import ClientPolicy, Surroundings
+from skyhop.protocol.filter import bits_of_mask
 
 NEVER_S = 1e9  # stands for an endless wait, so that items off the programme still rank by popularity
 
@@ -37,6 +39,9 @@ class Osla(ClientPolicy):
 
     def prefetches(self, now: float, item: int) -> bool:
         return bool(self.around.popularity()[item] > 0)
+
+    def _prefetchable(self, now: float) -> tuple[int, float]:
+        return bits_of_mask(self.around.popularity() > 0), math.inf
 
     def values(self, now: float, items: Ints) -> Floats:
         around = self.around

@@ -16,7 +16,7 @@ from skyhop.protocol.uplink.messages import decode
 from skyhop.protocol.uplink.window import METHODS
 
 if TYPE_CHECKING:
-    from skyhop.protocol.wire import Packet
+    from skyhop.protocol.wire import Beacon, Block, Packet
 
 _POLICIES: dict[str, type[Fetcher]] = {
     **dict.fromkeys(METHODS, Replicas),
@@ -56,6 +56,10 @@ class UplinkClient(Node):
         if self.broadcast:
             self.broadcast.hear(now, interface, packet)
             self._settle(now)
+
+    def overhear(self, at: float, interface: str, packet: Beacon | Block) -> None:
+        if self.broadcast:
+            self.broadcast.overhear(at, interface, packet)
 
     def receive(self, now: float, topic: str, payload: bytes) -> None:
         if (decoded := decode(payload)) is None:
@@ -114,7 +118,7 @@ class UplinkClient(Node):
         if self._deadlines:
             self._deadlines.review_searches(now)
         self.wake_at = min(self._policy.timers.next_at(), self.broadcast.wake_at)
-        self.tuned = self.broadcast.tuned
+        self.tuned, self.filter = self.broadcast.tuned, self.broadcast.filter
 
     def _answered(self, now: float, answer: Served | NotFound) -> None:
         """If the broadcast has only an older version, or no such item, the origin has the last word."""

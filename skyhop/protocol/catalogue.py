@@ -133,6 +133,10 @@ class Catalogue:
         """Pages that together give every current entry."""
         return [page for page in dict.fromkeys(self._pages) if page is not None]
 
+    def signatures(self) -> list[bytes]:
+        """Of the pages that it knows."""
+        return [page.signature for page in self._uses]
+
     def knows(self, page: Page) -> bool:
         """If so, its signature needs no second check."""
         return page in self._uses

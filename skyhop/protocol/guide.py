@@ -29,7 +29,7 @@ class Guide:
     def __init__(self) -> None:
         self.firm = False  # the programme is a cycle, not a forecast
         self.timetable = NO_BROADCAST
-        self._joiner = Joiner()
+        self.joiner = Joiner()
         self._beacon: Beacon | None = None
         self._beacon_at = self._anchor = 0.0  # the beacon's time and position
         self._pace = self._unit_s = 1.0  # data in a segment, and the airtime of one unit of it
@@ -59,7 +59,7 @@ class Guide:
         self._heard = now, block
 
     def hear_listing(self, part: Listing) -> None:
-        programme = self._joiner.add(part)
+        programme = self.joiner.add(part)
         if programme is not None:
             self._programme, self._first_turn, self._indexed = programme, part.turn, False
             self.firm = part.subject == Subject.CYCLE

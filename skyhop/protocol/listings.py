@@ -45,14 +45,14 @@ class Joiner:
     """Gathers the parts of one subject's latest lists. It holds only parts that really came."""
 
     def __init__(self) -> None:
-        self._done: tuple[int, ...] = ()
+        self.done: tuple[int, ...] = ()  # the subject, tag, turn and total of the latest whole list
         self._gathering: dict[tuple[int, ...], dict[int, Ints]] = {}  # least recently added to first
 
     def add(self, part: Listing) -> Ints | None:
         """The whole list, when this part completes one that is new and matches its checksum."""
         identity = part[:4]
         room = min(_VALUES_PER_PACKET, part.total - part.first)
-        if identity == self._done or part.first % _VALUES_PER_PACKET:
+        if identity == self.done or part.first % _VALUES_PER_PACKET:
             return None
         if not 0 < len(part.values) == room:
             return None
@@ -66,5 +66,5 @@ class Joiner:
         values = np.concatenate([parts[first] for first in sorted(parts)])
         if zlib.crc32(values.astype("<u4").tobytes()) != part.tag:
             return None
-        self._done = identity
+        self.done = identity
         return values

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from skyhop.content import Content
-    from skyhop.protocol.wire import Packet
+    from skyhop.protocol.filter import ReceiveFilter
+    from skyhop.protocol.wire import Beacon, Block, Packet
 
 SATELLITE_INTERFACE = "sat0"
 RADIO_INTERFACE = "radio0"
@@ -84,12 +85,16 @@ class Node:
         self.topics: tuple[str, ...] = ()  # the uplink topics it subscribes to; MQTT wildcards work
         self.counters: Counter[str] = Counter()
         self.tuned = True  # while False, the driver leaves the group that broadcast blocks go to
+        self.filter: ReceiveFilter | None = None  # what it wants to hear; None for everything
 
     def start(self, now: float) -> None:
         """The first call, also after a restart."""
 
     def hear(self, now: float, interface: str, packet: Packet) -> None:
         """A well-formed datagram arrived. Anyone may have sent it."""
+
+    def overhear(self, at: float, interface: str, packet: Beacon | Block) -> None:
+        """A packet that the filter turned down had arrived at `at`. It may be used for its timing alone."""
 
     def receive(self, now: float, topic: str, payload: bytes) -> None:
         """An uplink message arrived on one of `topics`."""

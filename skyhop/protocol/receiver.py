@@ -5,6 +5,7 @@ no key: absurd ones are dropped here, and any other forgery lasts until the next
 """
 
 from collections import Counter, deque
+from collections.abc import Hashable
 from typing import Protocol
 
 from skyhop.arrays import Floats
@@ -49,6 +50,9 @@ class Receiver:
         self._counters = counters
         self._early: deque[Block] = deque(maxlen=_EARLY_BLOCKS)
         self._popularity_parts = Joiner()
+        self._pages: frozenset[Hashable] | None = None
+        self._repeats: frozenset[Hashable] = frozenset()
+        self._repeats_from: object = None
         self._edition_key = f"edition/{key.hex()}"
         self._oldest_edition = int.from_bytes(assembler.store.recall(self._edition_key) or b"")
 
@@ -64,6 +68,23 @@ class Receiver:
             self._page(now, packet)
         elif type(packet) is Listing:
             self._listing(packet)
+
+    def overhear(self, at: float, packet: Beacon | Block) -> None:
+        """Take only the timing from a packet."""
+        if isinstance(packet, Beacon):
+            self.hear(at, packet)
+        elif self.catalogue.find(packet.item, packet.version):
+            self.guide.hear_block(at, packet)
+
+    def repeats(self, listings: bool) -> frozenset[Hashable]:
+        """The pages, and if asked the listings, that it would discard: one object until they change."""
+        if self._pages is None:
+            self._pages = frozenset(self.catalogue.signatures())
+        cycle = self.guide.joiner.done if self.guide.firm else ()  # no forecast is sent twice
+        whole = (cycle, self._popularity_parts.done) if listings else ()
+        if self._repeats_from != (self._pages, whole):
+            self._repeats_from, self._repeats = (self._pages, whole), self._pages.union(filter(None, whole))
+        return self._repeats
 
     def assemble(self, entry: Entry, symbol: int, payload: bytes, proof: bytes) -> Content | None:
         """Add a block from any sender. One that the catalogue does not vouch for is counted."""
@@ -94,6 +115,7 @@ class Receiver:
     def _page(self, now: float, page: Page) -> None:
         if self.catalogue.knows(page):
             return
+        self._pages = None
         try:
             run = open_page(self._key, page)
         except Malformed:

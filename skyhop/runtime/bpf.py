@@ -7,8 +7,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 LOAD_WORD, LOAD_HALF, LOAD_BYTE = 0x20, 0x28, 0x30  # from the packet at offset k, big-endian
-LOAD_HALF_AFTER_X, X_IP_HEADER_LENGTH = 0x48, 0xB1
-SHIFT_RIGHT, IF_EQUAL, IF_AT_LEAST, RETURN = 0x74, 0x15, 0x35, 0x06
+LOAD_WORD_AFTER_X, LOAD_HALF_AFTER_X, LOAD_BYTE_AFTER_X = 0x40, 0x48, 0x50
+LOAD_CONSTANT, LOAD_STORED, LOAD_LENGTH, STORE = 0x00, 0x60, 0x80, 0x02
+X_CONSTANT, A_TO_X, X_IP_HEADER_LENGTH = 0x01, 0x07, 0xB1
+SUBTRACT, AND, SHIFT_RIGHT, SHIFT_RIGHT_BY_X = 0x14, 0x54, 0x74, 0x7C
+IF_EQUAL, IF_AT_LEAST, IF_ANY_BIT, RETURN = 0x15, 0x35, 0x45, 0x06
+JUMP = 0x05  # the only one that goes past 255 steps
+MULTIPLY, RETURN_RESULT = 0x24, 0x16
 INTERFACE_INDEX, RANDOM = 0xFFFFF008, 0xFFFFF038  # offsets at which the kernel supplies a value
 ETHERTYPE, IP_HEADER, IP_PROTOCOL, IP_SOURCE = 12, 14, 23, 26  # offsets in an Ethernet frame
 IPV4, ARP = 0x0800, 0x0806
@@ -35,8 +40,9 @@ def assemble(program: Program) -> list[tuple[int, int, int, int | str]]:
         if isinstance(step, str):
             left[step] = len(steps)
         else:
-            then, otherwise = (len(steps) - left[label] if label else 0 for label in step[2:])
-            steps.append((step.code, then, otherwise, step.k))
+            then = len(steps) - left[step.then] if step.then else 0
+            otherwise = len(steps) - left[step.otherwise] if step.otherwise else 0
+            steps.append((JUMP, 0, 0, then) if step.code == JUMP else (step.code, then, otherwise, step.k))
     return steps[::-1]
 
 

@@ -11,6 +11,7 @@ from skyhop.runtime.multicast import MulticastSocket
 from skyhop.runtime.runner import Runner
 
 _BATCH = 64  # datagrams from one socket before other work has a turn
+_WAITED_S = 0.001  # of real time; no buffer fills sooner
 
 
 class Driver:
@@ -39,6 +40,7 @@ class Driver:
 
     def call(self, event: Callable[[float], object]) -> None:
         """Hand the node something from outside: `event` gets the time, and calls the node."""
+        self.runner.catch_up()
         now = self.clock.now()
         event(now)
         self.runner.settle(now)
@@ -78,7 +80,10 @@ class Driver:
         except Malformed:
             node.counters["malformed"] += 1
         else:
+            self.runner.catch_up()
             now = self._actual(arrived)
+            if now - arrived > _WAITED_S * self.clock.speed:
+                sock.note_if_full()
             node.hear(now, sock.interface, packet)
             self.runner.settle(now)
         return True
@@ -94,8 +99,11 @@ class Driver:
         else:
             self._other(self.clock.now(), action)
 
+    def _next_wake(self) -> float:
+        return self.agenda.next_at
+
     def _rearm(self) -> None:
-        self._alarm.set(self.agenda.next_at)
+        self._alarm.set(self._next_wake())
         if self.node.tuned != self._tuned:
             self._tuned = self.node.tuned
             for sock in self._sockets.values():

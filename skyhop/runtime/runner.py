@@ -3,16 +3,24 @@
 import math
 from collections.abc import Callable
 
+from skyhop.protocol.filter import ReceiveFilter
 from skyhop.protocol.node import Action, Node
 from skyhop.runtime.agenda import Agenda
 
 
 class Runner:
-    """Call `settle` after every call on the node."""
+    """Call `settle` after every call on the node.
+
+    A driver that filters sets `refilter`, which gets each new filter, and `catch_up`, which hands the node
+    what could wait, before any other call.
+    """
 
     def __init__(self, node: Node, agenda: Agenda, act: Callable[[float, Action], None]) -> None:
         self.node = node
         self.armed_at = math.inf
+        self.filter = node.filter
+        self.refilter: Callable[[ReceiveFilter | None], None] = lambda wanted: None
+        self.catch_up: Callable[[], None] = lambda: None
         self._agenda = agenda
         self._act = act
 
@@ -21,6 +29,9 @@ class Runner:
         if node.outbox and self.armed_at > -math.inf:
             for action in node.take():
                 self._act(now, action)
+        if node.filter is not self.filter and self.armed_at > -math.inf:
+            self.filter = node.filter
+            self.refilter(node.filter)
         if (wake_at := node.wake_at) < self.armed_at:
             self.armed_at = wake_at
             self._agenda.at(wake_at if wake_at > now else now, self._ring, wake_at)
@@ -33,5 +44,6 @@ class Runner:
             return
         self.armed_at = math.inf
         if self.node.wake_at <= now:
+            self.catch_up()
             self.node.wake(now)
         self.settle(now)

@@ -14,10 +14,24 @@ from pathlib import Path
 from paho.mqtt.client import topic_matches_sub
 
 from skyhop.content import MemoryStore, Store
-from skyhop.protocol.node import UPLINK_INTERFACE, Action, Publish, Send
-from skyhop.protocol.wire import HEADER_BYTES, Block, Hello, Packet, decode, encode
+from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, UPLINK_INTERFACE, Action, Publish, Send
+from skyhop.protocol.wire import (
+    HEADER_BYTES,
+    Beacon,
+    Block,
+    Hello,
+    Listing,
+    Miss,
+    Offer,
+    Packet,
+    Page,
+    Reply,
+    decode,
+    encode,
+)
 from skyhop.runtime.agenda import Agenda
 from skyhop.runtime.runner import Runner
+from skyhop.testbed.backends.listeners import Listener, ListenerIndex, deliver_to_one
 from skyhop.testbed.backends.nodes import build_node
 from skyhop.testbed.backends.workload import RequestGenerator
 from skyhop.testbed.measure.journal import Journal
@@ -32,6 +46,7 @@ Progress = Callable[[float, int], None]  # scenario time, and requests answered 
 _STEPS, _LONGEST_DRAIN_STEP_S = 200, 1.0
 _OBJECTS_PER_COLLECTION = 100_000  # nodes make few cycles, and each full collection walks all of them
 _MQTT_HEADER_BYTES = 71  # Ethernet, IPv4, TCP with timestamps, and PUBLISH
+_BROADCAST_KINDS, _ADDRESSED_KINDS = (Block, Beacon, Page, Listing), (Reply, Miss, Offer)
 
 
 def _failure(error: Exception) -> str:
@@ -62,6 +77,8 @@ class Simulation:
         self._starts: dict[NodePlan, int] = defaultdict(int)
         self._disks: dict[tuple[NodePlan, str], Store] = defaultdict(MemoryStore)
         self._runners: dict[Port, Runner] = {}  # of the living
+        self._indexes = {c: ListenerIndex(c.listeners) for c in plan.channels if c.rules and c.listeners}
+        self._listeners: dict[Port, Listener] = {}
         self._subscribers: dict[str, list[Port]] = {}
         self._hellos: dict[NodePlan, tuple[Send, Port, Packet, int]] = {}  # each client's latest, as offered
         for port in plan.ports:
@@ -115,6 +132,8 @@ class Simulation:
             life.runner.stop()
             for port in site.ports.values():
                 del self._runners[port]
+                if listener := self._listeners.pop(port, None):
+                    listener.index.leave(listener)
             life.journal.stop_s = -math.inf
             self.measurements.stopped[site.name] = math.inf
 
@@ -133,8 +152,17 @@ class Simulation:
         self.lives[site] = _RunningNode(runner, journal, incarnation)
         self._runners |= dict.fromkeys(site.ports.values(), runner)
         self._subscribers.clear()
+        self._listen(site, runner)
         requests = RequestGenerator(self.plan, site, incarnation, journal)
         requests.begin(now, runner, self.agenda, built.interests_shifted, lambda: built.node.counters)
+
+    def _listen(self, site: NodePlan, runner: Runner) -> None:
+        """A node has the broadcast on one interface at most: sat0 if it has that."""
+        port = site.ports.get(SATELLITE_INTERFACE) or site.ports.get(RADIO_INTERFACE)
+        if port and port.channel.broadcaster not in (None, port):
+            self._listeners[port] = listener = self._indexes[port.channel].join(port, runner)
+            runner.catch_up = listener.catch_up
+            runner.refilter = functools.partial(listener.index.refilter, listener)
 
     def _advance(self, until: float, progress: Progress | None) -> None:
         self.agenda.run_until(until)
@@ -181,17 +209,32 @@ class Simulation:
     def _deliver(self, now: float, frame: Packet | Publish, ports: Sequence[Port], corrupt: bool) -> None:
         if corrupt:  # the receiver's checksum catches it
             return
-        runners = self._runners
         if isinstance(frame, Publish):
             for port in ports:
-                if runner := runners.get(port):
+                if runner := self._runners.get(port):
+                    runner.catch_up()
                     runner.node.receive(now, frame.topic, frame.payload)
                     runner.settle(now)
-        elif ports:
-            interface, for_all = ports[0].interface, type(frame) is not Block
+        elif not isinstance(frame, _BROADCAST_KINDS):
+            self._deliver_to_peers(now, frame, ports)
+        elif ports and ports is ports[0].channel.listeners:
+            self._indexes[ports[0].channel].deliver(now, frame)
+        else:
             for port in ports:
-                if (runner := runners.get(port)) and (for_all or runner.node.tuned):
-                    node = runner.node
-                    node.hear(now, interface, frame)
-                    if node.outbox or node.wake_at < runner.armed_at:
-                        runner.settle(now)
+                if listener := self._listeners.get(port):
+                    deliver_to_one(now, listener, frame)
+
+    def _deliver_to_peers(self, now: float, packet: Packet, ports: Sequence[Port]) -> None:
+        runners, is_hello = self._runners, type(packet) is Hello  # which needs no word of the broadcast
+        only_for = packet.to if isinstance(packet, _ADDRESSED_KINDS) else None
+        for port in ports:
+            if (runner := runners.get(port)) is None:
+                continue
+            node, wanted = runner.node, runner.filter
+            if not is_hello:
+                if only_for is not None and wanted and wanted.address != only_for:
+                    continue
+                runner.catch_up()
+            node.hear(now, RADIO_INTERFACE, packet)
+            if node.outbox or node.wake_at < runner.armed_at or node.filter is not wanted:
+                runner.settle(now)

@@ -15,6 +15,8 @@ from skyhop.testbed.scenario.plan.plan import Plan
 class RequestGenerator:
     def __init__(self, plan: Plan, site: NodePlan, incarnation: int, journal: Journal) -> None:
         self._plan, self._site, self._incarnation, self._journal = plan, site, incarnation, journal
+        # Gets each request's time and item in advance.
+        self.coming: Callable[[float, int], None] | None = None
 
     def begin(
         self,
@@ -31,6 +33,7 @@ class RequestGenerator:
         runner.settle(now)
 
         def shift(now: float) -> None:
+            runner.catch_up()
             interests_shifted(now)
             runner.settle(now)
 
@@ -57,11 +60,14 @@ class RequestGenerator:
     def _plan_next(self) -> None:
         if planned := next(self._requests, None):
             self._agenda.at(planned[0], self._ask, *planned)
+            if self.coming:
+                self.coming(planned[0], self._plan.items.numbers[planned[1].name])
 
     def _ask(self, now: float, planned_s: float, request: Request) -> None:
         if planned_s < self._journal.stop_s:
             if planned_s >= self._plan.scenario.warmup:
                 self._journal.waiting.add(request.id)
+            self._runner.catch_up()
             self._runner.node.request(now, request)
             self._runner.settle(now)
             self._plan_next()

@@ -14,6 +14,7 @@ from skyhop.content import DiskStore, MemoryStore, Store
 from skyhop.protocol.node import UPLINK_INTERFACE, Action, Publish
 from skyhop.runtime.clock import Clock
 from skyhop.runtime.driver import Driver
+from skyhop.runtime.filtered_driver import FilteredDriver
 from skyhop.runtime.multicast import MulticastSocket
 from skyhop.server.directory import list_files
 from skyhop.server.origin import Origin
@@ -124,7 +125,13 @@ class LiveNode:
             for interface, port in ports.items()
             if interface != UPLINK_INTERFACE
         ]
-        self._driver = driver = Driver(node, clock, sockets, self._act)
+        driver: Driver
+        if self._site.role == "client":
+            driver = FilteredDriver(node, clock, sockets, self._act)
+            self._requests.coming = driver.admit
+        else:
+            driver = Driver(node, clock, sockets, self._act)
+        self._driver = driver
         if UPLINK_INTERFACE in ports:
             self._connect_uplink(driver)
         warmup_s = self._plan.scenario.warmup

@@ -1,0 +1,116 @@
+"""A driver whose node is woken only for the datagrams that it must act on."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from skyhop.protocol.filter import EVERY_ITEM, ReceiveFilter, bits_of
+from skyhop.protocol.node import Action, Node
+from skyhop.protocol.wire import Malformed, decode
+from skyhop.runtime import socket_filter
+from skyhop.runtime.clock import Clock
+from skyhop.runtime.driver import Driver
+from skyhop.runtime.multicast import MulticastSocket
+
+_LONGEST_DEFERRAL_S = 2.5  # so that the buffer holds all that waits; a node's own hello mostly comes sooner
+_ADMITTED_EARLY_S = 0.05  # of real time
+# A change of filter costs as much as several discarded frames. Past this rate, all blocks pass for a while.
+_MOST_CHANGES_PER_S, _OPEN_S = 20, 5.0  # real time
+_SPARE_SHARE = 0.25  # of the items wanted, which a filter may pass besides, to save a change of it
+
+
+class FilteredDriver(Driver):
+    """Each interface has a second socket for what can wait. The node hears that before anything else."""
+
+    def __init__(
+        self,
+        node: Node,
+        clock: Clock,
+        sockets: Sequence[MulticastSocket],
+        act: Callable[[float, Action], None],
+    ) -> None:
+        self._deferring = [MulticastSocket(sock.interface, sock.device, False) for sock in sockets]
+        self._attached: ReceiveFilter | None = None
+        self._admitted: deque[tuple[float, int]] = deque()  # until when, and an item
+        self._read_deferred_at = clock.now()
+        self._changes: deque[float] = deque([-math.inf], _MOST_CHANGES_PER_S)  # when the latest were made
+        self._open_until = -math.inf
+        for sock in self._deferring:
+            sock.set_filter([socket_filter.DROP])
+            sock.listen()
+        super().__init__(node, clock, sockets, act)
+        self.runner.catch_up = self._read_deferred
+
+    def admit(self, at: float, item: int) -> None:
+        """The node may want the item from `at` on. Its blocks pass early, so that a late timer loses none."""
+        self.agenda.at(
+            max(at - _ADMITTED_EARLY_S * self.clock.speed, self.clock.now()), self._admit, at, item
+        )
+
+    def totals(self) -> dict[str, float]:
+        totals = super().totals()
+        totals["unplanned_drops"] += sum(sock.overflows for sock in self._deferring)
+        return totals
+
+    def poll(self) -> None:
+        if self.clock.now() >= self._read_deferred_at + _LONGEST_DEFERRAL_S:
+            self._read_deferred()
+        super().poll()
+
+    def close(self) -> None:
+        super().close()
+        for sock in self._deferring:
+            sock.socket.close()
+
+    def _admit(self, now: float, at: float, item: int) -> None:
+        self._admitted.append((at, item))
+
+    def _read_deferred(self) -> None:
+        node, self._read_deferred_at = self.node, self.clock.now()
+        for sock in self._deferring:
+            first = True
+            while (received := sock.receive()) is not None:
+                if first:
+                    sock.note_if_full()
+                    first = False
+                try:
+                    packet = decode(received[0])
+                except Malformed:
+                    node.counters["malformed"] += 1
+                else:
+                    node.hear(self.clock.arrival(received[1]), sock.interface, packet)
+
+    def _rearm(self) -> None:
+        self.runner.settle(self._read_deferred_at)
+        self._refilter()
+        super()._rearm()
+
+    def _next_wake(self) -> float:
+        return min(self.agenda.next_at, self._read_deferred_at + _LONGEST_DEFERRAL_S)
+
+    def _refilter(self) -> None:
+        old, new, admitted = self._attached, self.node.filter, self._admitted
+        while admitted and admitted[0][0] < self.agenda.next_at:  # the request has been made
+            admitted.popleft()
+        now = time.monotonic()
+        if new is not None:
+            items = EVERY_ITEM  # which leaves it to the group, for a node that has tuned out
+            if self.node.tuned and now >= self._open_until:
+                items = new.items | bits_of(item for _, item in admitted)
+            if old and EVERY_ITEM not in (items, old.items):
+                spare = old.items & ~items
+                items |= spare if spare.bit_count() <= _SPARE_SHARE * items.bit_count() else 0
+            new = new._replace(items=items)
+        if new == old:
+            return
+        if not (old and new) or (old.timetable, old.address) != (new.timetable, new.address):
+            for sock in self._deferring:
+                sock.set_filter(socket_filter.deferred(new) if new else [socket_filter.DROP])
+        program = socket_filter.waking(new) if new else [socket_filter.TAKE]
+        for sock in self._sockets.values():
+            sock.set_filter(program)
+        self._attached = new
+        self._changes.append(now)
+        if len(self._changes) == _MOST_CHANGES_PER_S and now - self._changes[0] < 1:
+            self._open_until = now + _OPEN_S
