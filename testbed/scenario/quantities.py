@@ -204,7 +204,6 @@ Speed = Annotated[float, _read({"m/s": 1, "km/h": 1 / 3.6}, "2m/s"), _written("m
 Number = Annotated[float, BeforeValidator(number)]
 Factor = Annotated[float, _above_zero(number)]
 Count = Annotated[int, BeforeValidator(count)]
-CacheRoom = Annotated[Room, PlainValidator(Room.parse), PlainSerializer(str), _schema("20%")]
-Segment = Annotated[
-    SegmentLength, PlainValidator(SegmentLength.parse), PlainSerializer(str), _schema("100ms")
-]
+_AS_TEXT = PlainSerializer(lambda value: str(value))  # pydantic 2.7 needs a signature, and `str` has none
+CacheRoom = Annotated[Room, PlainValidator(Room.parse), _AS_TEXT, _schema("20%")]
+Segment = Annotated[SegmentLength, PlainValidator(SegmentLength.parse), _AS_TEXT, _schema("100ms")]
