@@ -2,9 +2,12 @@
 
 A call names all that its origin still waits for. It goes two hops, then `call_hops`, and is repeated
 as nodes move. Calls that bring nothing are rationed to about as many frames as the node's hellos.
+Where frames can collide, all who hear a call would repeat it at once, so each first waits a random time.
 """
 
+import heapq
 import math
+import random
 from collections import Counter, OrderedDict
 from dataclasses import dataclass
 
@@ -40,12 +43,14 @@ class Calls:
         guide: Guide,
         outbox: list[Action],
         counters: Counter[str],
-        serial: int,
+        draw: random.Random,
     ) -> None:
         self.wake_at = math.inf
+        self.delayed: list[tuple[float, int, Call | Offer]] = []  # a heap; call `send_due` at its first time
+        self._draw, self._delays = draw, 0
         self._settings, self._holder, self._neighbours = settings, holder, neighbours
         self._lookup, self._guide, self._outbox, self._counters = lookup, guide, outbox, counters
-        self._address, self._serial = neighbours.address, serial
+        self._address, self._serial = neighbours.address, draw.getrandbits(16)
         self._trails: OrderedDict[tuple[int, int], _Trail] = OrderedDict()
         self._missing: dict[int, None] = {}  # oldest first
         self._far_hops = min(settings.call_hops, settings.hop_limit)
@@ -72,19 +77,23 @@ class Calls:
         if items and self._neighbours.two_way and self._pay(now, hops):
             self._counters["calls"] += 1
             self._serial = (self._serial + 1) % 2**16
-            self._pass_on(Call(self._address, self._address, self._serial, hops, tuple(items)), items)
+            self._pass_on(now, Call(self._address, self._address, self._serial, hops, tuple(items)), items)
         self._hops, self._repeating = self._far_hops, hops == self._far_hops
         pause_s = _REPEAT_HELLOS * settings.hello_s if self._repeating else 2 * settings.timeout_s
         self.wake_at = self._guide.after_silence(now, pause_s) if self._missing else math.inf
 
-    def hear_call(self, call: Call) -> None:
+    def send_due(self, now: float) -> None:
+        while self.delayed and self.delayed[0][0] <= now:
+            self._send(heapq.heappop(self.delayed)[2])
+
+    def hear_call(self, now: float, call: Call) -> None:
         if (call.origin, call.serial) in self._trails or call.sender not in self._neighbours.two_way:
             return
         items = call.items[:MAX_ITEMS]
         if held := tuple(filter(self._holder.held, items)):
-            self._send(Offer(self._address, call.sender, call.origin, call.serial, held))
+            self._send_soon(now, Offer(self._address, call.sender, call.origin, call.serial, held))
         goes_on = min(call.hops_left, self._far_hops) > 0
-        self._pass_on(call, [item for item in items if goes_on and item not in held])
+        self._pass_on(now, call, [item for item in items if goes_on and item not in held])
 
     def hear_offer(self, now: float, offer: Offer) -> None:
         """The first offer of an item is taken, or passed back; it came by the quickest way."""
@@ -109,13 +118,21 @@ class Calls:
         self._credit -= self._spent
         return True
 
-    def _pass_on(self, call: Call, items: list[int]) -> None:
+    def _pass_on(self, now: float, call: Call, items: list[int]) -> None:
         self._trails[call.origin, call.serial] = _Trail(call.sender, set(items))
         if len(self._trails) > MAX_TRAILS:
             self._trails.popitem(last=False)
         if items and not self._neighbours.two_way <= {call.sender}:
             hops_left = min(call.hops_left, self._far_hops) - 1
-            self._send(Call(self._address, call.origin, call.serial, hops_left, tuple(items)))
+            self._send_soon(now, Call(self._address, call.origin, call.serial, hops_left, tuple(items)))
+
+    def _send_soon(self, now: float, packet: Call | Offer) -> None:
+        if not self._settings.jitter_s or len(self.delayed) >= MAX_TRAILS:
+            return self._send(packet)
+        self._delays += 1
+        heapq.heappush(
+            self.delayed, (now + self._draw.random() * self._settings.jitter_s, self._delays, packet)
+        )
 
     def _send(self, packet: Call | Offer) -> None:
         self._outbox.append(Send(RADIO_INTERFACE, packet))

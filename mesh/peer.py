@@ -32,12 +32,15 @@ class Peer:
         self._random = random.Random(seed)
         self._hello, self._hello_at = Send(RADIO_INTERFACE, Hello(neighbours.address, 0, 0, b"")), 0.0
         self.lookup = Lookup(settings, holder, neighbours, receiver, outbox, counters)
-        serial = self._random.getrandbits(16)
-        self.calls = Calls(settings, holder, neighbours, self.lookup, self._guide, outbox, counters, serial)
+        self.calls = Calls(
+            settings, holder, neighbours, self.lookup, self._guide, outbox, counters, self._random
+        )
 
     @property
     def wake_at(self) -> float:
         wake_at = self._hello_at if self._hello_at < self.calls.wake_at else self.calls.wake_at
+        if self.calls.delayed:
+            wake_at = min(wake_at, self.calls.delayed[0][0])
         return min(wake_at, self.lookup.wake_at) if self.lookup.searches else wake_at
 
     def start(self, now: float) -> None:
@@ -46,8 +49,9 @@ class Peer:
     def hear(self, now: float, packet: Packet) -> bool:
         """Whether the packet may have moved `wake_at`."""
         if type(packet) is Call:
-            self.calls.hear_call(packet)
-        elif type(packet) is Query or type(packet) is Reply or type(packet) is Miss:
+            self.calls.hear_call(now, packet)
+            return bool(self.calls.delayed)
+        if type(packet) is Query or type(packet) is Reply or type(packet) is Miss:
             if packet.to == self._neighbours.address:
                 self.lookup.hear(now, packet)
                 return True
@@ -65,6 +69,8 @@ class Peer:
             self.lookup.wake(now)
         if self.calls.wake_at <= now:
             self.calls.wake(now)
+        if self.calls.delayed:
+            self.calls.send_due(now)
 
     def retime(self, now: float) -> None:
         """The silences have changed. Beacons are not signed, so no long wait may rest on an old one."""
