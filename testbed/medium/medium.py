@@ -42,7 +42,7 @@ class Medium:
     def position(self, now: float, site: NodePlan) -> tuple[float, float] | None:
         """None if the node has no position, or its movement file has it away."""
         motion, node = self._places.get(site, (None, 0))
-        return motion and motion.position(now, node)
+        return motion.position(now, node) if motion else None
 
     def move(self, now: float, site: NodePlan, to: tuple[float, float]) -> None:
         """The node jumps there, and then stands still. Only the medium that has its radio takes note."""
