@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from skyhop.ground_station.relay import Relay, StationPolicy
     from skyhop.testbed.api import RunFailed, Testbed, run
     from skyhop.testbed.measure.folder import Result
+    from skyhop.testbed.medium.wifi.path_loss import PathLoss
     from skyhop.testbed.studies.sweep import sweep
 
 _PUBLIC = {
@@ -25,12 +26,14 @@ _PUBLIC = {
     "Surroundings": "client.policy",
     "Relay": "ground_station.relay",
     "StationPolicy": "ground_station.relay",
+    "PathLoss": "testbed.medium.wifi.path_loss",
     "InputError": "errors",
     "SkyhopError": "errors",
 }
 __all__ = [
     "ClientPolicy",
     "InputError",
+    "PathLoss",
     "Relay",
     "Result",
     "RunFailed",

@@ -52,6 +52,7 @@ MEMBERS = {
     "StationPolicy": "kept values",
     "Surroundings": "cache deadlines popularity durations frequencies waits coming ranks",
     "Relay": "",
+    "PathLoss": "loss_db between_db",
     "SkyhopError": "",
     "InputError": "",
     "RunFailed": "",

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,6 +32,7 @@ class Pacing:
     segment_blocks: int | None = None
     lead_s: float = 0.0
     arbitrated: bool = True
+    frame_s: Callable[[int], float] | None = None  # what a frame takes, if not just its bytes at the rate
 
     def lead_at_s(self, start: float) -> float:
         """How early the frame that starts at `start` is handed over."""
@@ -41,6 +42,9 @@ class Pacing:
 
     def airtime_s(self, size_bytes: float) -> float:
         return size_bytes * 8 / self.rate_bps
+
+    def frame_airtime_s(self, size_bytes: int) -> float:
+        return self.frame_s(size_bytes) if self.frame_s else size_bytes * 8 / self.rate_bps
 
     def beacon_gap_s(self) -> float:
         if self.timetable.segmented:
@@ -143,12 +147,12 @@ class Broadcaster:
         if not self._fits(size):
             return 0
         self._outbox.append(Send(self._interface, packet))
-        self._free_at += self._pacing.airtime_s(size)
+        self._free_at += self._pacing.frame_airtime_s(size)
         self._counters["data_bytes" if type(packet) is Block else "announcement_bytes"] += size
         return size
 
     def _fits(self, size_bytes: int) -> bool:
-        start = self._pacing.timetable.in_segment(self._free_at, self._pacing.airtime_s(size_bytes))
+        start = self._pacing.timetable.in_segment(self._free_at, self._pacing.frame_airtime_s(size_bytes))
         fits, self._free_at = start == self._free_at, start
         if not fits:
             self._beacon_due = start

@@ -122,12 +122,12 @@ def _client(
             Capacity(items=0) if cell.section.clients.policy_name == "none" else cell.cache,
             cell.make_client_policy,
             cell.popularity_source,
-            _by_name(plan, plan.announced_popularity(cell, 0)) if told else {},
+            _by_name(plan, plan.known_popularity(cell, 0)) if told else {},
             [(deadline_s, 1 / len(deadlines)) for deadline_s in deadlines],
         )
         timeout_s = max(mesh.timeout, plan.lead_s)  # the host's own delays grow with the speed
         call_hops = cell.client_policy.call_hops if mesh.call_hops is None else mesh.call_hops
-        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s, call_hops)
+        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s, call_hops, cell.jitter_s)
         settings = ClientSettings(
             public_key(plan.secret_key),
             RADIO_INTERFACE if cell.pacing else SATELLITE_INTERFACE,
@@ -141,7 +141,7 @@ def _client(
 
     def shifted(now: float) -> None:
         if client and told:
-            client.set_popularity(now, _by_name(plan, plan.announced_popularity(cell, now)))
+            client.set_popularity(now, _by_name(plan, plan.known_popularity(cell, now)))
 
     if client and not cell.section.uplink:
         return BuiltNode(client, shifted)

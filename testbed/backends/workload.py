@@ -38,11 +38,7 @@ class RequestGenerator:
             runner.settle(now)
 
         for event in plan.events:
-            if (
-                event.interests
-                and event.interests.announce
-                and self._site.cell in (None, event.interests.cell)
-            ):
+            if event.interests and event.interests.announce and plan.serves(self._site, event.interests.cell):
                 agenda.at(max(now, event.at), shift)
         if self._site.role == "client":
             self._requests = self._planned(now if self._incarnation else -math.inf)

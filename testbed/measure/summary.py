@@ -11,6 +11,7 @@ from skyhop.testbed.measure import uplink
 from skyhop.testbed.measure.energy import cell_energy
 from skyhop.testbed.measure.journal import SOURCES
 from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.measure.radio import add_radio
 from skyhop.testbed.measure.statistics import batch_means_interval
 from skyhop.testbed.measure.table import RequestTable
 from skyhop.testbed.measure.validity import find_problems
@@ -51,6 +52,7 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
         "channels": {channel.name: _channel(channel, measurements, measured_s) for channel in plan.channels},
         "model": expect(plan),
     }
+    add_radio(summary, measurements)
     if plan.has_origin and measured_s:
         _add_uplink(summary, table, measurements)
     return summary

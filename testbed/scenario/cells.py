@@ -9,6 +9,7 @@ from skyhop.testbed.scenario.input_files import Mobility
 from skyhop.testbed.scenario.links import LinkSection
 from skyhop.testbed.scenario.quantities import (
     CacheRoom,
+    Coordinate,
     Count,
     Distance,
     Number,
@@ -17,6 +18,7 @@ from skyhop.testbed.scenario.quantities import (
     Span,
     Time,
 )
+from skyhop.testbed.scenario.radio import RadioSection, check_radio_keys
 from skyhop.testbed.scenario.section import AnyCase, KeyProblem, Options, PolicyName, Section
 
 MAX_CLIENTS_IN_CELL = 10_000
@@ -30,6 +32,7 @@ class StationSection(Section):
     schedule: Annotated[Literal["mad", "flat"], AnyCase] = "mad"
     segment: Segment | None = None
     silence: Time | None = None
+    position: tuple[Coordinate, Coordinate] | None = None  # without one, it reaches its whole cell
 
     @model_validator(mode="after")
     def _segments(self) -> Self:
@@ -47,6 +50,7 @@ class ClientsSection(Section):
     options: Options | None = None
     popularity: Annotated[Literal["known", "announced", "learned"], AnyCase] | None = None
     tune_in: bool = False
+    roam: bool | None = None
     gateway: Annotated[Count, Field(ge=1, le=65535)] | None = None  # the HTTP port, on the node's loopback
 
     @property
@@ -74,7 +78,7 @@ class MeshSection(Section):
     range: Distance | None = None  # without one, all hear all
     ranges: Annotated[list[Distance], Field(min_length=1)] | None = None  # dealt to the clients in turn
     area: tuple[Distance, Distance] | None = None
-    positions: list[tuple[Distance, Distance]] | None = None
+    positions: list[tuple[Coordinate, Coordinate]] | None = None
     mobility: Mobility | None = None
     hello: Annotated[Span, Field(ge=0.01)] = 1.0
     hop_limit: Annotated[Count, Field(ge=1, le=255)] = 8
@@ -118,9 +122,12 @@ class CellSection(Section):
     station: StationSection | None = None
     clients: ClientsSection
     mesh: MeshSection | None = None
+    radio: RadioSection | None = None
     link: LinkSection | None = None
     uplink: UplinkSection | None = None
     requests: Requests | None = None
+
+    _radio_keys = model_validator(mode="before")(check_radio_keys)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

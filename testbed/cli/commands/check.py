@@ -29,6 +29,7 @@ def check(
         facts |= _scenario_facts(file, given)
     if as_json:
         return print_json(facts)
+    facts |= {f"radio/{cell}": ranges for cell, ranges in facts.pop("radio", {}).items()}
     print_table(["what", str(file)], [[key, _plain(value)] for key, value in facts.items()])
 
 
@@ -45,6 +46,7 @@ def _reading_options(file: Path, given: dict[str, object]) -> dict[str, Any]:
 
 def _scenario_facts(file: Path, changes: dict[str, object]) -> dict[str, object]:
     from skyhop.testbed.api import make_plan
+    from skyhop.testbed.measure.radio import radio_ranges
 
     plan = make_plan(file, changes=changes)
     return {
@@ -57,6 +59,7 @@ def _scenario_facts(file: Path, changes: dict[str, object]) -> dict[str, object]
         "duration_s": plan.scenario.duration,
         "requests_per_s": sum(cell.demand.rate for cell in plan.cells.values()),
         "events": len(plan.events),
+        **({"radio": ranges} if (ranges := radio_ranges(plan)) else {}),
     }
 
 

@@ -21,14 +21,17 @@ from skyhop.protocol.wire import BLOCK_OVERHEAD_BYTES, MAX_FRAME_BYTES
 from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.leg import Leg
 from skyhop.testbed.medium.mobility import Motion, random_waypoint
+from skyhop.testbed.medium.wifi.standards import STANDARDS, Standard
 from skyhop.testbed.scenario.cells import CellSection, MeshSection, StationSection
 from skyhop.testbed.scenario.plan.demand import plan_demand
 from skyhop.testbed.scenario.plan.items import Items
 from skyhop.testbed.scenario.plan.policies import bind_options, find_policy
+from skyhop.testbed.scenario.plan.radio import checked_silence_s, plan_radio, station_pacing
 from skyhop.testbed.scenario.plan.recordings import load_movement
 from skyhop.testbed.scenario.section import KeyProblem
 
 _DEFAULT_MESH_BPS = 11e6
+_JITTER_S = 0.01
 
 
 @contextmanager
@@ -47,7 +50,13 @@ class CellPlan:
         self.name, self.section = name, section
         self.mesh = section.mesh or MeshSection()
         clients, station, total_bytes = section.clients, section.station, int(items.sizes.sum())
-        self.mesh_bps = self.mesh.rate or (station.rate if station else _DEFAULT_MESH_BPS)
+        self._standard = STANDARDS[section.radio.standard] if section.radio else None
+        default_bps = self._standard.default_bps if self._standard else _DEFAULT_MESH_BPS
+        self.mesh_bps = self.mesh.rate or (station.rate if station else default_bps)
+        with under("mesh"):
+            self._make_tracks = _track_maker(self.mesh, clients.count, f"{seed}/{name}")
+        self.make_disc = self.make_field = self._disc if self._make_tracks else None
+        self.radio = plan_radio(section, self._make_tracks, lead_s) if section.radio else None
         with under("requests"):
             self.demand = plan_demand(section.requests, name, clients.count, items, seed)
         self.cache = clients.cache.capacity(total_bytes) if clients.cache else Capacity(items=0)
@@ -61,10 +70,8 @@ class CellPlan:
             with under("station"):
                 policy = find_policy(station.policy or "ett", STATION_POLICIES, StationPolicy)
                 self.make_station_policy = bind_options(policy, station.options)
-                self.pacing = _pacing(station, items, lead_s)
+                self.pacing = _pacing(station, self._standard, items, lead_s)
                 self._check_silence()
-        with under("mesh"):
-            self.make_disc = self.make_field = _disc_maker(self.mesh, clients.count, f"{seed}/{name}")
 
     @property
     def timetable(self) -> Timetable:
@@ -74,8 +81,20 @@ class CellPlan:
     def announces_popularity(self) -> bool:
         return self.client_policy.uses_popularity and self.popularity_source == "announced"
 
-    def check_station_holds_each(self, items: Items) -> None:
-        wanted = np.any([popularity > 0 for _, popularity in self.demand.phases], axis=0)
+    @property
+    def jitter_s(self) -> float:
+        """The longest wait before a client answers a call, or passes it on."""
+        return _JITTER_S if self.radio else 0.0
+
+    def may_follow(self, other: "CellPlan") -> bool:
+        """Whether its clients can come to take the other cell's broadcast."""
+        own, theirs = self.section.radio, other.section.radio
+        roams = self.section.clients.roam and other.pacing
+        return self is other or bool(roams and own and theirs and own.channel == theirs.channel)
+
+    def check_station_holds_each(self, items: Items, cells: Iterable["CellPlan"]) -> None:
+        phases = [phase for cell in cells if cell.may_follow(self) for phase in cell.demand.phases]
+        wanted = np.any([popularity > 0 for _, popularity in phases], axis=0)
         largest = int((items.sizes * wanted).argmax())
         if not self.station_cache.holds(1, size := int(items.sizes[largest])):
             problem = (
@@ -83,8 +102,19 @@ class CellPlan:
             )
             raise KeyProblem("station.cache", problem)
 
+    def _disc(self) -> Disc:
+        """On a real radio this is only for maps and models: the range is that without fading."""
+        assert self._make_tracks
+        tracks, mesh = self._make_tracks(), self.mesh
+        ranges = mesh.ranges or [math.inf if mesh.range is None else mesh.range]
+        if self.radio:
+            ranges = [self.radio.range_m(self.mesh_bps)]
+        return Disc(Motion(tracks), [ranges[n % len(ranges)] for n in range(len(tracks))])
+
     def _check_silence(self) -> None:
         shortest_s = MAX_FRAME_BYTES * 8 / self.mesh_bps
+        if self._standard:
+            shortest_s = checked_silence_s(self.timetable.silence_s, self._standard, self.mesh_bps)
         if self.client_policy.cooperates and self.timetable.silence_s < shortest_s:
             raise KeyProblem(
                 "silence",
@@ -93,16 +123,17 @@ class CellPlan:
             )
 
 
-def _pacing(station: StationSection, items: Items, lead_s: float) -> Pacing:
+def _pacing(station: StationSection, standard: Standard | None, items: Items, lead_s: float) -> Pacing:
+    largest = int(items.sizes.max())
+    proof_bytes = Layout(largest, math.ceil(largest / BLOCK_BYTES * items.repair_share)).proof_bytes
+    block_bytes = BLOCK_BYTES + proof_bytes + BLOCK_OVERHEAD_BYTES
+    if standard:
+        return station_pacing(station, standard, block_bytes, lead_s)
     if not (station.segment and station.silence):
         return Pacing(station.rate, NO_SILENCE, None, lead_s)
     segment_s, blocks = station.segment.time_s, station.segment.blocks
     if blocks:
-        largest = int(items.sizes.max())
-        proof_bytes = Layout(largest, math.ceil(largest / BLOCK_BYTES * items.repair_share)).proof_bytes
-        segment_s = segment_for_blocks_s(
-            blocks, BLOCK_BYTES + proof_bytes + BLOCK_OVERHEAD_BYTES, station.rate
-        )
+        segment_s = segment_for_blocks_s(blocks, block_bytes, station.rate)
     elif segment_s < (shortest_s := (BEACON_BYTES + MAX_FRAME_BYTES) * 8 / station.rate):
         raise KeyProblem(
             "segment", f"is too short for one frame; use {math.ceil(shortest_s * 1e3)}ms or more"
@@ -110,7 +141,7 @@ def _pacing(station: StationSection, items: Items, lead_s: float) -> Pacing:
     return Pacing(station.rate, Timetable(segment_s, station.silence), blocks, lead_s)
 
 
-def _disc_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Disc] | None:
+def _track_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], list[Iterable[Leg]]] | None:
     """Each call of the result replays the same movement from the start."""
     mobility, recorded = mesh.mobility, None
     if mobility and mobility.file:
@@ -119,7 +150,6 @@ def _disc_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Disc
             raise KeyProblem("mobility.file", f"moves {len(recorded)} nodes; lower clients.count to that")
     elif not (mesh.area or mesh.positions):
         return None
-    ranges = mesh.ranges or [math.inf if mesh.range is None else mesh.range]
 
     def track(client: int) -> Iterable[Leg]:
         if recorded:
@@ -132,6 +162,4 @@ def _disc_maker(mesh: MeshSection, clients: int, seed: str) -> Callable[[], Disc
             return random_waypoint(start, area, mobility.speed, mobility.pause or 0, draw)
         return [Leg(0, *start)]
 
-    return lambda: Disc(
-        Motion([track(n) for n in range(clients)]), [ranges[n % len(ranges)] for n in range(clients)]
-    )
+    return lambda: [track(n) for n in range(clients)]

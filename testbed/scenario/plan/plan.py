@@ -100,7 +100,20 @@ class Plan:
         mix = {"wsat": wsat, "aggregate": aggregate}.get(self.scenario.satellite.schedule)
         return mix(self.audiences()) if mix else None
 
+    def serves(self, site: NodePlan, cell: str) -> bool:
+        """Whether the interests of that cell matter to the node."""
+        visited = site.role == "station" and self.cells[cell].may_follow(self.cells[str(site.cell)])
+        return visited or site.cell in (None, cell)
+
     def announced_popularity(self, cell: CellPlan, now: float) -> Floats:
+        """A station plans for its own clients and for all who may roam to it, by their request rates."""
+        served = [each for each in self.cells.values() if each.demand.rate and each.may_follow(cell)]
+        if served in ([], [cell]):
+            return self.known_popularity(cell, now)
+        mixed = np.sum([each.demand.rate * self.known_popularity(each, now) for each in served], axis=0)
+        return np.asarray(mixed / mixed.sum())
+
+    def known_popularity(self, cell: CellPlan, now: float) -> Floats:
         shifts = [
             event.interests for event in self.events if event.interests and event.interests.cell == cell.name
         ]
@@ -152,7 +165,7 @@ class Plan:
                 self._resolve_event(event, links)
         for name, cell in self.cells.items():
             with under(f"cells.{name}"):
-                cell.check_station_holds_each(self.items)
+                cell.check_station_holds_each(self.items, self.cells.values())
                 if cell.section.uplink:
                     uplink_settings(cell, self.items, self.update_rates, scenario.seed)
         self._check_limits()

@@ -12,6 +12,7 @@ from skyhop.testbed.medium.trace import Trace
 from skyhop.testbed.scenario.links import LinkSection
 from skyhop.testbed.scenario.model import Scenario
 from skyhop.testbed.scenario.plan.cell import CellPlan, under
+from skyhop.testbed.scenario.plan.radio import check_shared_air
 from skyhop.testbed.scenario.plan.recordings import load_trace
 
 
@@ -28,6 +29,7 @@ class Wiring:
         self.ports: list[Port] = []
         self.channels: list[ChannelPlan] = []
         self._lead_s = lead_s
+        check_shared_air(scenario.cells)
         sky = uplink = None
         if scenario.satellite or has_origin:
             origin = self._add_site("satellite", "satellite")
@@ -42,8 +44,11 @@ class Wiring:
             station = self._add_site(f"{name}-station", "station", name) if section.station else None
             rules = self._rules(cell.pacing, cell.mesh_bps, cell.mesh.collisions)
             rules = dataclasses.replace(rules, timetable=cell.timetable)
+            if section.station:  # on a real radio its pace is less than its rate
+                rules = dataclasses.replace(rules, broadcaster_bps=section.station.rate)
             radio = self._add_channel(f"radio/{name}", RADIO_INTERFACE, rules, station)
-            radio.make_disc = cell.make_disc
+            radio.make_disc, radio.radio = cell.make_disc, cell.radio
+            radio.shared_air = section.radio.channel if section.radio else None
             radio_link = _link(section.link, f"cells.{name}.link")
             up_link = _link(section.uplink.link if section.uplink else None, f"cells.{name}.uplink.link")
             if sky and station:

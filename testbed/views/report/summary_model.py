@@ -58,6 +58,16 @@ class Map(Part):
     ranges_m: list[Amount | None]
 
 
+class RadioFigures(Part):
+    standard: str
+    channel: int | None
+    sensitivity_dbm: Annotated[float, Field(le=0)]
+    range_m: Amount
+    station_range_m: Amount | None = None
+    station_m: tuple[float, float] | None
+    signal: Annotated[list[tuple[Positive, float]], Field(min_length=1)]  # metres and dBm
+
+
 class Energy(Part):
     mean_j: float | None = None
 
@@ -66,6 +76,8 @@ class Cell(Figures):
     clients: int
     energy: Energy | None = None
     map: Map | None = None
+    radio: RadioFigures | None = None
+    handovers: int = 0
 
 
 class Airtime(Part):
