@@ -164,6 +164,9 @@ class Controller:
         if self.measuring:
             self._arbiter_totals[name] = report["totals"]
             measurements.arbiter = _summed(self._arbiter_totals.values())
+            for channel in report["channels"]:
+                holders = self._channel_totals[channel]
+                measurements.arbiter_of[channel] = _summed(self._arbiter_totals[each] for each in holders)
         waiter = self._replies.get(report.get("reply", {}).get("order"))
         if waiter and not waiter.done():
             waiter.set_result(report["reply"])
