@@ -22,6 +22,7 @@ from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.scenario.files import load_scenario, make_scenario
 from skyhop.testbed.scenario.plan.plan import Plan
 from skyhop.testbed.scenario.section import nearest
+from skyhop.testbed.scenario.uplink_loss import warn_of_uplink_loss
 
 if TYPE_CHECKING:
     from skyhop.testbed.backends.live.backend import Backend
@@ -123,8 +124,10 @@ class Testbed:
     ) -> None:
         self._backend = backend, _live_backend(backend)
         from skyhop.testbed.backends.live.mqtt import Broker
+        from skyhop.testbed.backends.live.uplink_delay import check_uplink_delays
 
         self._plan = make_plan(scenario, seed, changes, speed)
+        check_uplink_delays(self._plan)
         self._broker, self._out, self._pcap = None if broker is None else Broker.parse(broker), out, pcap
         self._result: Result | None = None
         self._report, self._page = report, None
@@ -294,6 +297,7 @@ def run(
     """Run a scenario, given as a file or as the same data, and write its result folder."""
     plan = make_plan(scenario, seed, changes, speed)
     plan.warn_of_idle_links()
+    warn_of_uplink_loss(plan.scenario)
     if backend != "sim":
         with _Unattended(
             plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker, report=report

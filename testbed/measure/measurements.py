@@ -27,7 +27,8 @@ class Measurements:
     notes: list[tuple[float, str, str, Sequence[Any]]] = field(default_factory=list)
     channels: dict[str, Mapping[str, float]] = field(default_factory=dict)
     mechanisms: dict[str, Mapping[str, str]] = field(default_factory=dict)
-    arbiter: Mapping[str, float] = field(default_factory=dict)
+    arbiter: Mapping[str, float] = field(default_factory=dict)  # of all arbiters together
+    arbiter_of: dict[str, Mapping[str, float]] = field(default_factory=dict)  # each channel's own
     events: list[tuple[float, str]] = field(default_factory=list)  # those that the scenario does not list
     stopped: dict[str, float] = field(default_factory=dict)  # until when a node was down on purpose
     problems: list[str] = field(default_factory=list)

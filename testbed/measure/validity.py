@@ -52,7 +52,10 @@ def _lateness(table: RequestTable, measurements: Measurements) -> Iterator[str]:
         rows = table.served & (clients[0].number <= table.site) & (table.site <= clients[-1].number)
         mean_s = float(table.latency_s[rows].mean()) if rows.any() else 0.0
         by_uplink = float((table.source[rows] == SOURCES.index("uplink")).mean()) if rows.any() else 0.0
-        late_s = _mean(measurements.totals(site.name for site in clients)) + _mean(measurements.arbiter)
+        late_s = _mean(measurements.totals(site.name for site in clients)) + max(
+            _mean(measurements.arbiter_of.get(port.channel.name, measurements.arbiter))
+            for port in clients[0].ports.values()
+        )
         for what, added_s, floor_s in (
             ("the host", late_s, _LATENESS_FLOOR_S),
             ("the uplink's broker or origin", broker_s * by_uplink, _BROKER_FLOOR_S),

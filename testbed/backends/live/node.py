@@ -23,6 +23,7 @@ from skyhop.testbed.backends.live import echo
 from skyhop.testbed.backends.live.control import Member, State, report_gap_s
 from skyhop.testbed.backends.live.launch import Launch
 from skyhop.testbed.backends.live.mqtt import MQTT_PORT, Broker, Connection
+from skyhop.testbed.backends.live.uplink_delay import longest_delay_s
 from skyhop.testbed.backends.nodes import build_node
 from skyhop.testbed.backends.workload import RequestGenerator
 from skyhop.testbed.measure.folder import file_name
@@ -161,7 +162,8 @@ class LiveNode:
 
         echo_topic, subscribed = topics.outer(echo.TOPIC), list(map(topics.outer, node.topics))
         at_origin = self._site.role == "satellite"
-        self._uplink = uplink = Connection(broker, subscribed + [echo_topic] * at_origin, received)
+        delay_s = 0 if at_origin else longest_delay_s(self._plan, self._site.ports[UPLINK_INTERFACE])
+        self._uplink = uplink = Connection(broker, subscribed + [echo_topic] * at_origin, received, delay_s)
         self._tasks.create_task(uplink.run())
         if at_origin:
             self._tasks.create_task(self._echo.run(lambda payload: uplink.publish(echo_topic, payload)))

@@ -27,6 +27,7 @@ def write_report(
     """
     _need_matplotlib()
     from skyhop.testbed.measure.folder import SWEEP_FILE, SWEEP_TABLE_FILE
+    from skyhop.testbed.views.report.comparable import check_comparable
     from skyhop.testbed.views.report.run_folder import read_runs
     from skyhop.testbed.views.report.run_page import run_page
 
@@ -39,7 +40,8 @@ def write_report(
                 raise InputError(f"{path} is a sweep; report on it alone, or name the folders of its runs")
             return write_sweep_report(path, out, figures)
     default = paths[0] / REPORT_FILE if len(paths) == 1 else COMPARISON_FILE
-    return run_page(read_runs(paths)).write(Path(out or default), figures)
+    check_comparable(runs := read_runs(paths))
+    return run_page(runs).write(Path(out or default), figures)
 
 
 def write_sweep_report(folder: Place, out: Place | None = None, figures: Place | None = None) -> Path:
