@@ -3,10 +3,12 @@
 import math
 
 from skyhop.errors import InputError
+from skyhop.protocol.node import UPLINK_INTERFACE
 from skyhop.testbed.medium.topology import Port
 from skyhop.testbed.scenario.plan.plan import Plan
 
 _LONGEST_S = 60.0  # Linux forgets a connection that is still half open after 63 s
+_ANSWERS_TO_CONNECT = 3  # TCP's, then MQTT's to connect and to subscribe
 
 
 def longest_delay_s(plan: Plan, port: Port) -> float:
@@ -18,6 +20,13 @@ def longest_delay_s(plan: Plan, port: Port) -> float:
             link = event.applied_to(port, link)
             longest_s = max(longest_s, link.delay_s + link.jitter_s)
     return (longest_s + max((port.trace and port.trace.delays_s) or [0])) / plan.speed
+
+
+def connecting_s(plan: Plan) -> float:
+    """The real time to allow before time 0, so that no request waits for its client to connect."""
+    ports = [site.ports[UPLINK_INTERFACE] for site in plan.clients if UPLINK_INTERFACE in site.ports]
+    delays_s = [p.link.delay_s + p.link.jitter_s + ((p.trace and p.trace.at(0)[0]) or 0) for p in ports]
+    return _ANSWERS_TO_CONNECT * max(delays_s, default=0) / plan.speed
 
 
 def check_uplink_delays(plan: Plan) -> None:

@@ -10,7 +10,7 @@ from skyhop.testbed.api import make_plan
 from skyhop.testbed.backends.live.broker import serve_broker
 from skyhop.testbed.backends.live.mqtt import Broker, Connection
 from skyhop.testbed.backends.live.mqtt_parts import PART_BYTES, Joiner, split
-from skyhop.testbed.backends.live.uplink_delay import check_uplink_delays, longest_delay_s
+from skyhop.testbed.backends.live.uplink_delay import check_uplink_delays, connecting_s, longest_delay_s
 
 LARGE = random.Random(1).randbytes(2 * PART_BYTES + 5)
 
@@ -88,3 +88,8 @@ def test_an_uplink_too_slow_for_tcp_to_connect_is_refused_with_the_speed_that_wo
     with pytest.raises(InputError, match=r"across 120 s of real time; use --speed 0\.2 or more"):
         check_uplink_delays(delayed("12s", 0.1))
     check_uplink_delays(delayed("12s", 0.2))
+
+
+def test_clients_get_three_of_their_uplinks_delays_to_connect_before_time_0():
+    assert connecting_s(delayed("600ms", 0.1)) == pytest.approx(18)
+    assert connecting_s(make_plan(TINY)) == 0
