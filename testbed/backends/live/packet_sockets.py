@@ -21,7 +21,6 @@ _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 LARGEST_FRAME_BYTES = 65_536
 _RECEIVE_BYTES, _APART_BYTES = 32 << 20, 128 << 10
 _FEWEST_TO_BATCH = 3
-_AND, _A_TO_X, _LOAD_CONSTANT, _SHIFT_RIGHT_BY_X, _MULTIPLY, _RETURN_RESULT = 0x54, 7, 0, 0x7C, 0x24, 0x16
 # tc dropped the frame, or the node's end is gone or takes no frame this large.
 _NOT_TAKEN = (errno.ENOBUFS, errno.ENETDOWN, errno.ENXIO, errno.ENODEV, errno.EMSGSIZE)
 
@@ -46,14 +45,14 @@ def _attach_filter(sock: socket.socket, ports: Iterable[Port]) -> None:
         Step(bpf.IF_EQUAL, socket.IPPROTO_IGMP, otherwise="next"),
         drop,
         "next",
-        *(index, Step(_AND, 31), Step(_A_TO_X, 0)),
+        *(index, Step(bpf.AND, 31), Step(bpf.A_TO_X, 0)),
         *(index, Step(bpf.SHIFT_RIGHT, 5)),
     ]
     for word, bits in words.items():
         program += [
             Step(bpf.IF_EQUAL, word, otherwise="next"),
-            *(Step(_LOAD_CONSTANT, bits), Step(_SHIFT_RIGHT_BY_X, 0), Step(_AND, 1)),
-            *(Step(_MULTIPLY, LARGEST_FRAME_BYTES), Step(_RETURN_RESULT, 0)),
+            *(Step(bpf.LOAD_CONSTANT, bits), Step(bpf.SHIFT_RIGHT_BY_X, 0), Step(bpf.AND, 1)),
+            *(Step(bpf.MULTIPLY, LARGEST_FRAME_BYTES), Step(bpf.RETURN_RESULT, 0)),
             "next",
         ]
     bpf.attach(sock, [*program, drop])
