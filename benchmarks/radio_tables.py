@@ -9,7 +9,7 @@ import random
 import statistics
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -126,16 +126,21 @@ class Traffic:
         return self
 
     @property
+    def received(self) -> int:
+        """By the first listener."""
+        return sum(count for (_, listener), count in self.heard.items() if not listener)
+
+    @property
     def mbit(self) -> float:
-        return len(self.delays_s) * PAYLOAD_BYTES * 8 / self.seconds / 1e6
+        return self.received * PAYLOAD_BYTES * 8 / self.seconds / 1e6
 
     @property
     def of_attempts(self) -> float:
-        return len(self.delays_s) / self.attempts.total()
+        return self.received / self.attempts.total()
 
     @property
     def of_offered(self) -> float:
-        return len(self.delays_s) / self.offered
+        return self.received / self.offered
 
     def share(self, sender: int, listener: int = 0) -> float:
         return self.heard[sender, listener] / self.attempts[sender]
@@ -198,20 +203,26 @@ def latency(scale: float, seed: int) -> Iterator[Figure]:
 TABLES = {table.__name__: table for table in (saturation, hidden, interference, distance, latency)}
 
 
+def print_figures(figures: Iterable[Figure]) -> None:
+    """Exits with 1 if any is missed."""
+    held = []
+    print(f"{'figure':48} {'ns-3':>6} {'Skyhop':>7} {'allowed':>8}")
+    for figure in figures:
+        held.append(figure.holds)
+        line = "{:48} {:6.3f} {:7.3f} {:8.3f}".format(*figure)
+        print(line if figure.holds else f"{line}  MISSED", flush=True)
+    print(f"{sum(held)} of {len(held)} figures are met")
+    sys.exit(not all(held))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", action="append", choices=TABLES, help="all by default")
     parser.add_argument("--scale", type=float, default=1, help="of each run's length")
     parser.add_argument("--seed", type=int, default=1)
-    arguments, figures = parser.parse_args(), []
-    print(f"{'figure':48} {'ns-3':>6} {'Skyhop':>7} {'allowed':>8}")
-    for table in arguments.table or TABLES:
-        for figure in TABLES[table](arguments.scale, arguments.seed):
-            figures.append(figure)
-            line = "{:48} {:6.3f} {:7.3f} {:8.3f}".format(*figure)
-            print(line if figure.holds else f"{line}  MISSED", flush=True)
-    print(f"{sum(figure.holds for figure in figures)} of {len(figures)} figures are met")
-    sys.exit(not all(figure.holds for figure in figures))
+    arguments = parser.parse_args()
+    tables = [TABLES[table] for table in arguments.table or TABLES]
+    print_figures(figure for table in tables for figure in table(arguments.scale, arguments.seed))
 
 
 if __name__ == "__main__":

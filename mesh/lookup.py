@@ -33,6 +33,7 @@ class MeshSettings:
     timeout_s: float = 0.1  # of silence, beyond the reply's airtime
     call_hops: int = 0  # how far a call goes after a failed lookup; 0: no calls
     jitter_s: float = 0.0  # the longest random wait before it answers a call or passes it on
+    hellos_in_a_row: int = 1  # before their sender counts as heard
 
 
 class Holder(Protocol):
