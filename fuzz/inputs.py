@@ -13,6 +13,7 @@ import lzma
 import math
 import multiprocessing
 import os
+import pkgutil
 import random
 import re
 import signal
@@ -44,6 +45,35 @@ SEEDS = {
         b'$ns_ at 2 "$node_(0) switch OFF"\n$ns_ at 3 "$node_(0) set X_ 1e9"\n$god_ set-dist 0 1 1\n',
         b"0.0 1 2 10 3 4 10 5 6\n0 1,5 2\n",
         b"#3D\n0 1 2 3 4 5 6 7\n",
+        b'$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$g(0) start"\n$ns_ at 3 "$g(0) stop"\n',
+    ],
+    "positions": [
+        b"time;id;x (km);y (km)\n10:00:00;a;1,5;2\n10:00:05;a;2;-3\n10:00:05;b;;\n",
+        b"t,lat,lon\n0,60.1,5\n9,60.2,-179.5\n",
+        b"timestep_time;vehicle_id;vehicle_x;vehicle_y\n0;a;1;1\n1;b;2;2\n2;a;3;3\n",
+        b"0 0.0 1 0\n1 0.0 2 0\n0 0.5 1.5 0\n1 0.5 2.5 0\n",
+        b"0 10 0 900 0 100\n0 a 0 0\n0 b 900 0\n5 a 0 50\n",
+    ],
+    "xml": [
+        b'<?xml version="1.0" encoding="ISO-8859-1"?>\n<fcd-export><timestep time="0"><vehicle id="a" x="1" '
+        b'y="2"/></timestep><timestep time="1"/><timestep time="2"><vehicle id="a" x="5" y="2"/>'
+        b'<person id="a" x="1" y="1"/></timestep></fcd-export>',
+        b'<gpx><trk><trkseg><trkpt lat="1" lon="2"><time>2024-03-01T10:00:00Z</time></trkpt>\n'
+        b'<trkpt lat="1.1" lon="2"><time>2024-03-01T11:00:00Z</time></trkpt></trkseg></trk></gpx>',
+    ],
+    "iperf3": [
+        b'{"start":{"test_start":{}},"intervals":[{"streams":[{"rtt":900}],"sum":{"seconds":1,'
+        b'"bits_per_second":5e6,"omitted":false}},{"sum":{"seconds":0.5,"bits_per_second":0}}],"error":"x"}',
+        b'{"event":"start","data":{"test_start":{}}}\n{"event":"interval","data":{"sum":{"seconds":1,'
+        b'"bits_per_second":8,"packets":2}}}\n{"event":"end","data":{"sum":{"lost_percent":5}}}\n',
+    ],
+    "logs": [
+        b'{"ts":1709287200.5,"request":{"uri":"/a\\ud83d"},"size":5}\n'
+        b'{"ts":"1709287201","request":{"uri":"/b"}}\n',
+        b"#Fields: date time cs-uri-stem cs-uri-query sc-bytes\n2024-03-01 10:00:00 /a x=1 5\n"
+        b'#Fields: sc-bytes date time cs-uri-stem\n7\t2024-03-01\t10:00:01\t"/b"\n',
+        b"1709287200.123 40 192.0.2.1 TCP_MISS/200 1200 GET http://h/a - HIER_DIRECT/h text/html\n",
+        b'en Harbour 900 0\nde.m "Hafen 3 0\n',
     ],
     "trace": [
         b"1\n1\n2\n5\n",
@@ -53,7 +83,9 @@ SEEDS = {
         b"PING a (a) 56(84) bytes of data.\n[1.5] 64 bytes from a: icmp_seq=1 ttl=6 time=1.5 ms\n"
         b"[3.5] 64 bytes from a: icmp_seq=3 ttl=6 time=2 ms\n"
         b"4 packets transmitted, 2 received, time 3003ms\n",
-        b"Pinging a with 32 bytes of data:\nReply from a: bytes=32 time<1ms TTL=5\nRequest timed out.\n",
+        b"Pinging a with 32 bytes of data:\nReply from a: bytes=32 time<1ms TTL=5\nRequest timed out.\n"
+        b"Packets: Sent = 2, Received = 1\n",
+        b"Mar 01 10:00:00 64 bytes from a: icmp_seq=2 time=1 ms\n3 packets transmitted, 1 received\n",
     ],
     "workload": [
         b'a - - [19/May/2015:12:05:58 +0000] "GET /x HTTP/1.1" 200 14 "-" "b"\n' * 2,
@@ -70,7 +102,11 @@ TOKENS += [b"nan", b"inf", b"1e308", b"1e-320", b"9" * 18, b"9" * 400, "²".enco
 
 def load_checks() -> dict[str, Callable[[Path], object]]:
     """Imported late, so that atheris can instrument the readers."""
+    from skyhop.testbed import inputs
     from skyhop.testbed.inputs import identify, movement, text, traces, workload, yaml_file
+
+    for module in pkgutil.iter_modules(inputs.__path__):
+        importlib.import_module(f"{inputs.__name__}.{module.name}")
 
     def check_text(path: Path) -> None:
         assert "\r" not in text.read_text(path)
@@ -99,6 +135,10 @@ def load_checks() -> dict[str, Callable[[Path], object]]:
         "text": check_text,
         "yaml": lambda path: json.dumps(yaml_file.load_yaml(path), ensure_ascii=False).encode(),
         "movement": check_movement,
+        "positions": check_movement,
+        "xml": check_movement,
+        "iperf3": check_trace,
+        "logs": check_workload,
         "trace": check_trace,
         "workload": check_workload,
         "identify": lambda path: json.dumps(identify.describe(path), allow_nan=False),

@@ -34,6 +34,11 @@ def _match(text: str) -> re.Match[str] | None:
     return _NUMBER.fullmatch(text.lower()) if len(text) < 100 else None
 
 
+def in_bytes(text: str) -> bool:
+    """`MBps` and `kB/s` may be bytes, though they differ from `Mbps` only in case."""
+    return "Bps" in text or "B/s" in text
+
+
 def is_number(text: str, units: Mapping[str, float] | None = None) -> bool:
     found = _match(text)
     if found is None or (found[4] and found[4] not in (units or ())):
@@ -75,7 +80,7 @@ class Numbers:
             self._values.append(int(text) * self._scale)
             return
         found = _match(text)
-        if found is None or (found[4] and found[4] not in self._units):
+        if found is None or (found[4] and (found[4] not in self._units or in_bytes(text))):
             raise BadLine(f"the {self._what} {shown(text)} is not a number")
         sign, digits, exponent, unit = found.groups("")
         plain, grouped = _PLAIN.fullmatch(digits), _GROUPED.fullmatch(digits)

@@ -1,6 +1,8 @@
 """Turns the samples read from a file of any format into a trace."""
 
+import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,18 @@ _TITLE_LINES = 20
 @dataclass(frozen=True, eq=False)
 class RecordedTrace(Reading):
     trace: Trace
+
+    def summary(self) -> str:
+        facts: dict[str, Any] = self.facts
+        parts = [f"{facts['samples']:,} samples over {self.trace.period_s:g} s"]
+        if "delay_ms" in facts:
+            halved = " (half the round trip)" if "round_trip_ms" in facts else ""
+            parts.append(f"median delay {facts['delay_ms']['median']:.4g} ms{halved}")
+        if "loss" in facts:
+            parts.append(f"mean loss {100 * facts['loss']['mean']:.3g}%")
+        if rate_bps := facts.get("mean_rate_bps") or facts.get("rate_bps", {}).get("mean"):
+            parts.append(f"mean rate {rate_bps / 1e6:.4g} Mbit/s")
+        return ", ".join(parts)
 
 
 class Margins:
@@ -43,7 +57,9 @@ class Margins:
         self.samples += 1
 
     def finish(self) -> None:
-        if self._run and len(self._run) > self.samples:
+        # A footer of several lines that fail alike on numbers is more samples, in another layout.
+        reasons = [re.sub("[0-9]+", "0", why) for _, why in self._run if re.search("'[-0-9]|cells", why)]
+        if len(self._run) > self.samples or len(reasons) - len(set(reasons)) > 1:
             raise self._refusal()
         if not self.samples:
             raise self._source.error("holds no sample; check the path and the `format` option")
@@ -64,7 +80,8 @@ def sampled(
     clock: Floats | float,
     series: dict[str, Floats],
     halve: bool,
-    **facts: object,
+    period_s: float | None = None,
+    facts: dict[str, object] | None = None,
 ) -> RecordedTrace:
     """`clock` is each sample's time or the step between them. A NaN keeps the value before it."""
     samples = len(next(iter(series.values())))
@@ -80,8 +97,8 @@ def sampled(
         step_s = float(np.median(steps_s)) if len(steps_s) else 1.0
     else:
         order, starts_s, step_s = np.arange(samples), np.arange(samples) * float(clock), clock
-    period_s = round(float(starts_s[-1]) + step_s, 9)
-    facts |= {"samples": samples, "period_s": period_s, "step_s": round(step_s, 9)}
+    period_s = round(period_s or float(starts_s[-1]) + step_s, 9)
+    facts = (facts or {}) | {"samples": samples, "period_s": period_s, "step_s": round(step_s, 9)}
     held: dict[str, tuple[float, ...]] = {}
     for role, values in series.items():
         values = values[order]

@@ -29,11 +29,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_CAPTURE = "a packet capture; export its fields as CSV with tshark, or see `skyhop dissect`"
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file; save it as CSV or plain text",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip, bzip2 or xz",
     b"PAR1\x15": "a Parquet file; export it as CSV",
+    b"\xd4\xc3\xb2\xa1": _CAPTURE,
+    b"\x4d\x3c\xb2\xa1": _CAPTURE,
+    b"\xa1\xb2\xc3\xd4": _CAPTURE,
+    b"SQLite format 3\0": "an SQLite database; export a table as CSV",
     b"{\\rtf": "rich text; save it as plain text",
 }
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")  # left by copying from a terminal
@@ -42,7 +47,7 @@ _LINE_END = re.compile(r"\r\r?\n|\r")  # CR CR LF is what csv writers leave on W
 
 def read_text(path: str | Path, encoding: str | None = None, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
     """The whole file, with every line end as a newline."""
-    return "".join(_decoded(Path(path), encoding, limit_bytes))
+    return "".join(read_chunks(Path(path), encoding, limit_bytes))
 
 
 def read_lines(
@@ -50,7 +55,7 @@ def read_lines(
 ) -> Generator[tuple[int, str], None, None]:
     """(number from 1, text without its line end) for each line, in bounded memory."""
     number, rest, blank_chars = 1, "", 0
-    for text in _decoded(Path(path), encoding, limit_bytes):
+    for text in read_chunks(Path(path), encoding, limit_bytes):
         blank_chars = blank_chars + len(text) if text.isspace() else 0
         if blank_chars > MIB:
             raise InputError(f"{path}, line {number}: over {MIB:,} blank characters in a row; remove them")
@@ -74,7 +79,8 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _decoded(path: Path, encoding: str | None, limit_bytes: int) -> Iterator[str]:
+def read_chunks(path: Path, encoding: str | None, limit_bytes: int) -> Iterator[str]:
+    """The text a piece at a time, with every line end as a newline."""
     chunks = _expanded(path, limit_bytes)
     chunk = next(chunks, b"")
     encoding = _encoding_of(path, chunk, encoding)
@@ -120,12 +126,17 @@ def _encoding_of(path: Path, head: bytes, given: str | None) -> str:
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
             raise InputError(f"{path}: this is {what}")
+    if head[8:12] in (b"\x4d\x3c\x2b\x1a", b"\x1a\x2b\x3c\x4d"):  # pcapng
+        raise InputError(f"{path}: this is {_CAPTURE}")
     for mark, name in _MARKS.items():
         if head.startswith(mark):
             return name
     if given is not None:
         return given
     head = head[:400]
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?:iso-8859|windows)-[0-9]{1,4})["']""", head, re.I)
+    if declared:
+        return _encoding_of(path, head, declared[1].decode())
     mostly_nul = "".join("0" if 2 * head[i::4].count(0) > len(head[i::4]) else "x" for i in range(4))
     wide = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
     return wide.get(mostly_nul, "utf-8")

@@ -23,7 +23,10 @@ _CLOCK = re.compile(
     rf" ?({'|'.join(_ZONE_HOURS)})? ?(?:([+-])([0-9]{{1,2}}):?([0-9]{{2}})?)?( ?[0-9]{{4}})?$"
 )
 _COMPACT = re.compile(
-    r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])t?([0-2][0-9])([0-5][0-9])([0-5][0-9])(\D.*)?"
+    r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])[t_ -]?([0-2][0-9])([0-5][0-9])([0-5][0-9])(\D.*)?"
+)
+_DOTTED_CLOCK = re.compile(
+    r"^([0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]{1,4})[ t_-]([0-9]{1,2})([-._])([0-9]{2})\3(?=[0-9]{2})"
 )
 _DATE_FILLER = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(st|nd|rd|th)\b|\bat\b|[年月日]|\W"
@@ -51,6 +54,7 @@ def _read(text: str, order: str | None) -> tuple[str, float, float] | None:
     text = " ".join(unicodedata.normalize("NFKC", text).lower().strip("[]").split())
     if compact := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups(""))
+    text = _DOTTED_CLOCK.sub(r"\1 \2:\4:", text)  # as file names and G-NetTrack spell it
     clock_s = 0.0
     if clock := _CLOCK.search(text):
         hour, minute, second, half, zone, sign, zone_hour, zone_minute, year = clock.groups("")
@@ -71,6 +75,12 @@ def _read(text: str, order: str | None) -> tuple[str, float, float] | None:
     if isnan(day_first_s) and isnan(month_first_s):
         return None
     return "date", day_first_s + clock_s, month_first_s + clock_s
+
+
+def stamp_s(text: str) -> float | None:
+    """The seconds of a date or a time of day, for a caller that needs only short differences."""
+    found = _read(text, None)
+    return next((time_s for time_s in found[1:] if not isnan(time_s)), None) if found else None
 
 
 def is_time(text: str) -> bool:
@@ -113,6 +123,9 @@ class Times:
         if rows == 0:
             self.kind = self._first_unsure = None
 
+    def are_whole_days(self) -> bool:
+        return self.kind == "date" and not (np.array(self._day_first_s) % DAY_S > 0).any()
+
     def finish(self) -> Floats:
         """Seconds, in the order of the rows. Dates count from 1970."""
         if self.kind == "number":
@@ -141,6 +154,10 @@ class Times:
             raise self._source.error(
                 f"times such as {first:g} may be a spreadsheet's days or seconds; set the "
                 "`time_unit` option to days or s"
+            )
+        if 5e8 < first < 5e12 and last > 500 * first:
+            raise self._source.error(
+                f"the times {first:.0f} and {last:.0f} are in different units; convert one"
             )
         for per_second in (1e3, 1e6, 1e9):
             if 5e8 < first / per_second < 5e9:  # only this unit puts it between 1985 and 2128

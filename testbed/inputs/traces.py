@@ -9,20 +9,31 @@ import numpy as np
 from skyhop.arrays import Floats
 from skyhop.testbed.inputs.numbers import NO_VALUE, SECONDS, Notation, Numbers, is_number
 from skyhop.testbed.inputs.registry import Reader, Source, read_file
-from skyhop.testbed.inputs.samples import LIMIT_BYTES, Margins, RecordedTrace, check_length, sampled
+from skyhop.testbed.inputs.rows import is_title
+from skyhop.testbed.inputs.samples import (
+    LIMIT_BYTES,
+    LIMIT_SAMPLES,
+    Margins,
+    RecordedTrace,
+    check_length,
+    sampled,
+)
 from skyhop.testbed.inputs.skipped import BadLine
-from skyhop.testbed.inputs.table import TIME_NAMES, Table, is_title, stem, unit_scale, words
+from skyhop.testbed.inputs.table import TABLE_OPTIONS, TIME_NAMES, Table, asked_for, stem, unit_scale, words
+from skyhop.testbed.inputs.text import shown
 from skyhop.testbed.inputs.times import is_time
 from skyhop.testbed.medium.trace import OPPORTUNITY_BYTES, Trace
 
 LIMIT_OPPORTUNITIES = 50_000_000
 DELAY_STEP_S = 0.01
+_DELAY_OPTIONS = {"step_s", "delay_unit", "round_trip"}
 _COLUMN_OPTIONS = "step_s delay_unit round_trip decimal"
-_TABLE_OPTIONS = f"{_COLUMN_OPTIONS} time time_unit date_order delay loss loss_unit rate rate_unit"
+_TABLE_OPTIONS = f"{_COLUMN_OPTIONS} {TABLE_OPTIONS} delay loss loss_unit rate rate_unit"
 
 _BITS = {p + u: n for p, n in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items() for u in ("bit", "bit/s", "bps")}
+_DELAY_UNITS = {unit: s for unit, s in SECONDS.items() if s <= 1}  # `rtt_min` is a minimum
 _UNITS: dict[str, dict[str, float]] = {
-    "delay": SECONDS,
+    "delay": _DELAY_UNITS,
     "loss": {"fraction": 1, "%": 0.01, "percent": 0.01, "pct": 0.01},
     "rate": _BITS,
 }
@@ -31,6 +42,8 @@ _WORDS = {
     "loss": {"loss", "drop", "plr"},
     "rate": {"rate", "bandwidth", "capacity", "bitrate", "bw"},  # throughput is traffic, not capacity
 }
+_NO_DELAY = {"count", "size", "bytes", "throughput", "goodput", "jitter", "rssi", "rsrp", "snr", *_BITS}
+_MAYBE_LOSS = {"lost", "losses", "dropped", "drops", "packetloss", "timeout", "timeouts", "success", "pdr"}
 
 
 def read_trace(path: str | Path, **options: Any) -> Trace:
@@ -52,7 +65,10 @@ def _is_column(source: Source) -> bool:
     title = cells[first - 1] if first else ""
     two_names = title.count(",") == 1 and title.partition(",")[2].strip().lower() not in SECONDS
     table = two_names and all("," in cell for cell in cells[first:])
-    other = role_of(title) in ("loss", "rate") and _is_header(title)
+    role = role_of(title)
+    other = (role in ("loss", "rate") or (not role and _NO_DELAY.intersection(words(title)))) and _is_header(
+        title
+    )
     return 2 * sum(numeric) > len(cells) - first and not table and not other
 
 
@@ -78,11 +94,26 @@ def _is_round_trip(source: Source, name: str) -> bool:
     return bool(source.options.get("round_trip", {"rtt", "ping", "round", "roundtrip"} & set(words(name))))
 
 
-@Reader("trace", "mahimahi delays", "a column of numbers", _is_column, _COLUMN_OPTIONS, rank=4)
+def _starts_like_delays(source: Source) -> bool:
+    """Mahimahi's times are whole and never fall."""
+    cells = [cell for cell in map(_lone_cell, source.head) if is_number(cell, SECONDS)]
+    whole = [int(cell) for cell in cells if cell.isdecimal()]
+    fractions = any(
+        re.search(r"[.,][0-9]{0,2}[1-9]$|s$", cell) and not re.search("[.,][0-9]{3}$", cell) for cell in cells
+    )
+    return fractions or whole != sorted(whole) or bool(source.options.keys() & _DELAY_OPTIONS)
+
+
+@Reader("trace", "mahimahi delays", "a column of numbers", _is_column, _COLUMN_OPTIONS, rank=6)
 def _read_column(source: Source) -> RecordedTrace:
     options, margins, title = source.options, Margins(source), ""
     numbers = Numbers(Notation(source), "value", {u: s * 1e3 for u, s in SECONDS.items()})
     commas = units = 0
+    if options.get("format", "").lower() == "delays" or (
+        "format" not in options and _starts_like_delays(source)
+    ):
+        source.check_rows(LIMIT_SAMPLES, "samples")
+    source.check_rows(LIMIT_OPPORTUNITIES, "samples")
     for number, text in source.lines(LIMIT_BYTES):
         if text.isdecimal() or (text := _lone_cell(text)):
             try:
@@ -99,7 +130,7 @@ def _read_column(source: Source) -> RecordedTrace:
     values = numbers.finish()
     if not (format := options.get("format", "").lower()):
         said = role_of(title) == "delay" or units
-        asked = options.keys() & {"step_s", "delay_unit", "round_trip"}
+        asked = options.keys() & _DELAY_OPTIONS
         if commas == len(values) > 2 and (np.diff(np.floor(values)) > 0).all() and not said:
             raise source.error(
                 "its commas may be decimal marks or separators; set `format` to delays, "
@@ -110,7 +141,11 @@ def _read_column(source: Source) -> RecordedTrace:
         source.refuse_unused("a Mahimahi file", "decimal")
         return _mahimahi(source, values)
     title = title if role_of(title) == "delay" and _is_header(title) else ""
-    scale = None if units else unit_scale(source, "delay_unit", title, SECONDS)
+    scale = None if units else unit_scale(source, "delay_unit", title, _DELAY_UNITS)
+    if scale is None and not units and 0 < values.max() < 1:
+        raise source.error(
+            "its delays are all below 1, so they may be in seconds; set `delay_unit` to s or ms"
+        )
     series = {"delay": values * (scale or 1e-3)}
     step_s = options.get("step_s", DELAY_STEP_S)
     return sampled(source, "delays", step_s, series, _is_round_trip(source, title))
@@ -152,11 +187,7 @@ def _mahimahi(source: Source, times_ms: Floats) -> RecordedTrace:
 
 
 def _table(source: Source) -> Table:
-    asked = [
-        words(str(source.options[role]))
-        for role in ("time", *_WORDS)
-        if isinstance(source.options.get(role), str)
-    ]
+    asked = asked_for(source, ["time", *_WORDS])
     return Table(
         source, lambda name: bool(role_of(name)) or stem(name, SECONDS) in TIME_NAMES or words(name) in asked
     )
@@ -166,16 +197,16 @@ def _names_a_role(source: Source) -> bool:
     return any(map(role_of, _table(source).header))
 
 
-@Reader("trace", "csv", "a link trace", _names_a_role, _TABLE_OPTIONS, rank=5)
+@Reader("trace", "csv", "a link trace", _names_a_role, _TABLE_OPTIONS, rank=7)
 def _read_table(source: Source) -> RecordedTrace:
     if source.options.get("rate_unit", "").lower().endswith(("kbps", "mbps", "gbps")):
         raise source.error("tc reads that `rate_unit` as bytes; write kbit, mbit or gbit")
     table = _table(source)
-    taken = {table.column(role, []) for role in _WORDS}
+    source.check_rows(LIMIT_SAMPLES, "samples")
     columns: dict[str, tuple[int, Numbers]] = {}
-    for role in _WORDS:
-        candidates = [i for i, name in enumerate(table.header) if role_of(name) == role and i not in taken]
-        if (at := table.column(role, candidates)) is None:
+    named = {role: [at for at, name in enumerate(table.header) if role_of(name) == role] for role in _WORDS}
+    for role, at in table.choose(named).items():
+        if at is None:
             continue
         scale = unit_scale(source, f"{role}_unit", table.name(at), _UNITS[role])
         cells = [row[at] for _, row in table.sample if len(row) > at]
@@ -190,6 +221,12 @@ def _read_table(source: Source) -> RecordedTrace:
             f"cannot tell which column is the delay, loss or rate; "
             f"for one of the options `delay`, `loss` and `rate`, {table.choices()}"
         )
+    for name in table.header if "loss" not in columns and "loss" not in source.options else ():
+        if _MAYBE_LOSS.intersection(words(name)) and name not in table.used.values():
+            raise source.error(
+                f"the column {shown(name)} may tell of losses; "
+                "set the `loss` option to a column of the share lost, or to none"
+            )
     if (step_s := source.options.get("step_s")) and "time" in source.options:
         raise source.error("`time` and `step` both give the samples' times; keep one")
     timed = None if step_s else table.times()
@@ -217,4 +254,4 @@ def _read_table(source: Source) -> RecordedTrace:
         raise source.error(f"no column of times; set the `step` option, or for `time` {table.choices()}")
     series = {role: numbers.finish() for role, (_, numbers) in columns.items()}
     halve = "delay" in columns and _is_round_trip(source, table.name(columns["delay"][0]))
-    return sampled(source, "csv", clock, series, halve, columns=table.used)
+    return sampled(source, "csv", clock, series, halve, facts=table.facts())

@@ -1,4 +1,4 @@
-"""Workloads: web server logs, request traces in columns, and tables of counts."""
+"""Workloads: which column of a table holds what, and the table's requests."""
 
 import re
 from collections.abc import Callable
@@ -6,73 +6,78 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, cast
 
-from skyhop.testbed.inputs.numbers import SECONDS, Notation, Numbers, is_number
+from skyhop.errors import InputError
+from skyhop.testbed.inputs.numbers import SECONDS, Numbers, is_number
 from skyhop.testbed.inputs.registry import Reader, Source, read_file
 from skyhop.testbed.inputs.requests import Workload, WorkloadBuilder
-from skyhop.testbed.inputs.skipped import Skipped
-from skyhop.testbed.inputs.table import TIME_NAMES, TIME_NAMES_TOO, Table, stem, unit_scale, words
+from skyhop.testbed.inputs.table import (
+    TABLE_OPTIONS,
+    TIME_NAMES,
+    TIME_NAMES_TOO,
+    Table,
+    asked_for,
+    is_named,
+    stem,
+    words,
+)
 from skyhop.testbed.inputs.text import shown
-from skyhop.testbed.inputs.times import Times, is_time
+from skyhop.testbed.inputs.times import is_time
 from skyhop.testbed.inputs.traces import role_of
 
-__all__ = ["Workload", "read_workload"]
+__all__ = ["OPTIONS", "Workload", "has_column_options", "read_requests", "read_workload", "split_request"]
 
-LOG_LINE = re.compile(r'([^\[]*)\[([^\]]*)\]\s+"(.*?)"\s+([0-9]{3})\s+([0-9]+|-)(?!\S)(.*)')
 _BYTES = {"b": 1, "byte": 1, "bytes": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20}
 _BYTES |= {"gib": 2**30}
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_EVENTS = ("request", "view", "page view", "pageview", "hit", "download", "play", "click", "visit")
+_COUNT_FORMS = ("{}s", "{} count", "{}count", "num {}s", "n {}s", "number of {}s", "total {}s", "count {}s")
+_MAYBE_COUNTS = ("n", "num", "number", "cnt", "freq", "total", "weight", "amount", "quantity", "occurrences")
+_REQUEST_LINE = re.compile(r"[A-Z]{3,10} \S.* HTTP/[0-9.]+")
 # For each option, the names that it goes by, best first.
 NAMES = {
     option: names.split(",")
     for option, names in {
-        "item": "item,url,uri,cs uri stem,path,request uri,object,key,file,filename,file name,resource,"
-        "page,item id,object id,obj id,content id,file id,item name,content,name,title,request,id",
+        "item": "item,url,request uri,uri,cs uri stem,cs uri,cs uri path,path,request url,request path,"
+        "client request uri,http request request url,url original,url path,req url,http url,"
+        "object,key,file,filename,file name,resource,page,item id,object id,obj id,content id,file id,"
+        "item name,content,name,title,request,id",
         "size": "size,bytes,sc bytes,object size,obj size,item size,file size,bytes sent,body bytes sent,"
-        "length",
-        "client": "client,client id,client ip,c ip,remote addr,remote host,ip,user,user id,host,node",
-        "count": "count,counts,requests,request count,hits,views,downloads,accesses,frequency,popularity",
-        "method": "method,cs method,request method,verb",
-        "status": "status,sc status,status code,response,response code",
+        "length,response size,response bytes,downstream content size,edge response bytes,"
+        "http request response size,http response body bytes",
+        "client": "client,client id,client ip,c ip,remote addr,remote host,remote ip,client host,"
+        "request client ip,request remote ip,http request remote ip,source ip,req remote address,ip,user,"
+        "user id,host,node",
+        "count": "count,counts,requests,request count,hits,views,downloads,accesses,frequency,popularity,"
+        + ",".join(form.format(event) for event in _EVENTS for form in _COUNT_FORMS),
+        "method": "method,cs method,request method,verb,req method,http method,client request method,"
+        "http request method,http request request method",
+        "status": "status,sc status,status code,response,response code,downstream status,res status code,"
+        "edge response status,http status,http request status,http response status code",
+        "query": "cs uri query,query string,args,url query",
     }.items()
 }
 _KNOWN = frozenset([*TIME_NAMES, *TIME_NAMES_TOO, *(name for names in NAMES.values() for name in names)])
-_LOG_OPTIONS = "only_successful date_order time_unit decimal"
-_TABLE_OPTIONS = f"{_LOG_OPTIONS} time {' '.join(NAMES)}"
+OPTIONS = f"{TABLE_OPTIONS} only_successful {' '.join(NAMES)}"
 
 
-def read_workload(path: str | Path, **options: Any) -> Workload:
+def read_workload(path: str | Path, counts_matter: bool = True, **options: Any) -> Workload:
     """Every well-formed row is a request; with `only_successful`, only a GET that was answered 200."""
-    return cast(Workload, read_file(path, "workload", options)[1])
+    workload = cast(Workload, read_file(path, "workload", options)[1])
+    if counts_matter and workload.count_doubt:
+        raise InputError(f"{path}: {workload.count_doubt}")
+    return workload
 
 
-def _is_log(source: Source) -> bool:
-    return any(map(LOG_LINE.match, source.head))
+def split_request(line: str) -> tuple[str, str]:
+    """The method and the URL of `GET /a b HTTP/1.1`."""
+    method, _, url = line.partition(" ")
+    if (protocol_at := url.rfind(" ")) >= 0 and url[protocol_at:].upper().startswith(" HTTP/"):
+        url = url[:protocol_at]
+    return method, url.strip()
 
 
-@Reader("workload", "log common combined clf", "an access log, which has fixed fields", _is_log, _LOG_OPTIONS)
-def _read_log(source: Source) -> Workload:
-    """A line is a request if its Common Log Format fields are whole, whatever happened to the rest."""
-    notation, damaged = Notation(source), Skipped()
-    requests = WorkloadBuilder(source, Times(notation), Numbers(notation, "size"), None)
-    format = "common"
-    for number, text in source.lines():
-        if not (found := LOG_LINE.match(text.replace("\xa0", " "))):
-            if text.strip() and not text.lstrip().startswith("#"):
-                requests.refuse(number, f"not a Common or Combined log line: {shown(text)}")
-            continue
-        who, time, request, status, size, rest = found.groups()
-        method, _, url = request.partition(" ")
-        if (protocol_at := url.rfind(" ")) >= 0 and url[protocol_at:].upper().startswith(" HTTP/"):
-            url = url[:protocol_at]
-        if '"' in rest:
-            format = "combined"
-            if rest.replace("\\\\", "").replace('\\"', "").count('"') % 2:
-                damaged.add(number, "cut short after the size; counted as a request")
-        fields = who.split() or ["-"]
-        # Apache's vhost_combined puts `server:port` before the client.
-        client = fields[len(fields) == 4 and fields[0].rpartition(":")[2].isdigit() and ":" in fields[0]]
-        requests.add(number, time, url.strip(), size, client, "", method, status)
-    return requests.finish(format, {"damaged": damaged.as_json()})
+def has_column_options(source: Source) -> bool:
+    return bool(source.options.keys() & {"time", *NAMES})
 
 
 def _unnamed_columns(table: Table) -> dict[str, int]:
@@ -97,8 +102,8 @@ def _unnamed_columns(table: Table) -> dict[str, int]:
 
 
 def _table(source: Source) -> Table:
-    asked = [words(column) for key in ("time", *NAMES) if isinstance(column := source.options.get(key), str)]
-    return Table(source, lambda name: stem(name, SECONDS | _BYTES) in _KNOWN or words(name) in asked)
+    asked = asked_for(source, ["time", *NAMES])
+    return Table(source, lambda name: is_named(name, _KNOWN, SECONDS | _BYTES) or words(name) in asked)
 
 
 def _names_an_item(source: Source) -> bool:
@@ -112,36 +117,70 @@ def _is_any_table(source: Source) -> bool:
     return _table(source).width > 1 and any(re.search("[0-9]", text) for text in source.head)
 
 
-@Reader("workload", "table csv tsv counts", "a table of requests", _names_an_item, _TABLE_OPTIONS, rank=3)
-@Reader("workload", "table csv tsv counts", "a table of requests", _is_any_table, _TABLE_OPTIONS, rank=9)
+@Reader("workload", "table csv tsv counts", "a table of requests", _names_an_item, OPTIONS, rank=5)
+@Reader("workload", "table csv tsv counts", "a table of requests", _is_any_table, OPTIONS, rank=9)
 def _read_table(source: Source) -> Workload:
     table = _table(source)
-    if not table.header and not source.options.keys() & {"time", *NAMES}:
+    if not table.header and not has_column_options(source):
         source.options |= _unnamed_columns(table)
-    # A column that the user gave to one option is no candidate for another.
-    taken = {table.column(option, []) for option in ("time", *NAMES)}
-    at = {
-        key: table.column(key, [i for i in table.named(NAMES[key], _BYTES) if i not in taken])
-        for key in NAMES
-    }
+    return read_requests(table, None)
+
+
+def read_requests(table: Table, format: str | None) -> Workload:
+    source = table.source
+    named = {option: table.named(names, _BYTES) for option, names in NAMES.items()}
+    if format == "jsonl":  # nginx's `host` is the server's
+        named["client"] = [column for column in named["client"] if table.name(column) != "host"]
+    at = table.choose(named)
     for key in ["item", "status"] if source.options.get("only_successful") else ["item"]:
         if at[key] is None:
+            what = "field of these JSON lines" if format == "jsonl" else "column"
             raise source.error(
-                f"cannot tell which column is the {key}; for the `{key}` option, {table.choices()}"
+                f"cannot tell which {what} is the {key}; for the `{key}` option, {table.choices()}"
             )
+    if (
+        "item" not in source.options
+        and table.named(["x"], {})
+        and table.named(["y"], {})
+        and at["item"] in table.named(["id", "name"], {})
+    ):
+        raise source.error(
+            "this looks like a table of positions; if it lists requests, set the `item` option"
+        )
     times, time_text = table.times() or (None, lambda _: "")
     sizes = counts = None
     if at["size"] is not None:
-        scale = unit_scale(source, "size_unit", table.name(at["size"]), _BYTES) or 1
+        scale = _BYTES.get("".join(words(table.name(at["size"]))[-1:]), 1)
         sizes = Numbers(table.notation, "size", _BYTES, scale, whole=scale == 1)
     if at["count"] is not None:
         counts = Numbers(table.notation, "count", whole=True)
     requests = WorkloadBuilder(source, times, sizes, counts)
-    fields = itemgetter(*(-1 if i is None else i for i in at.values()))
+    fields = itemgetter(*(-1 if column is None else column for column in at.values()))
     for number, cells in table.rows(requests.refuse):
-        if times is None and _TOTAL.fullmatch(next(filter(None, cells))):
+        if times is None and _TOTAL.fullmatch(next(filter(None, cells), "")):
             source.skipped.add(number, "a row of totals")
             continue
         cells.append("")  # what column -1 holds
-        requests.add(number, time_text(cells), *fields(cells))
-    return requests.finish("counts" if counts and not times else "table", {"columns": table.used})
+        item, size, client, count, method, status, query = fields(cells)
+        if " HTTP/" in item and _REQUEST_LINE.fullmatch(item):
+            method, item = split_request(item)
+        if item and query not in ("", "-") and "?" not in item:
+            item = f"{item}?{query.removeprefix('?')}"
+        requests.add(number, time_text(cells), item, size, client, count, method, status)
+    doubt = None
+    if not counts and "count" not in source.options:
+        by_day = times is not None and times.are_whole_days()
+        doubt = _count_doubt(table, by_day or (not times and requests.each_item_once), bool(times))
+    return requests.finish(format or ("counts" if counts and not times else "table"), table.facts(), doubt)
+
+
+def _count_doubt(table: Table, lists_items: bool, timed: bool) -> str | None:
+    """A table that lists each item once, or once a day, needs a column that counts the requests."""
+    for at in table.unread_numbers():
+        name = stem(table.name(at), {})
+        labels_rows = table.header and name in ("", "id", "index")
+        if name in _MAYBE_COUNTS or (not timed and "count" in name) or (lists_items and not labels_rows):
+            column = shown(table.name(at)) if name else at + 1
+            advice = "set the `count` option to the column that does, or to none"
+            return f"the column {column} may count the requests; {advice}"
+    return None

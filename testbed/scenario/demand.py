@@ -47,6 +47,10 @@ class CatalogueSection(Section):
             raise KeyProblem("updates.watch", "needs a 'directory' to watch")
         if self.workload:
             self.refuse(["sizes"], "on a workload; use 'size' or 'max_size'")
+            if self.workload.skip_missing:
+                raise KeyProblem(
+                    "workload.skip_missing", "has no effect here; give it to 'replay' or 'counts'"
+                )
         else:
             self.refuse(["max_size"], "without a 'workload'")
         return self

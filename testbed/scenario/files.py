@@ -1,6 +1,8 @@
 """Scenarios from files and to files, with each fault told in one line."""
 
 import copy
+import difflib
+import logging
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -34,7 +36,30 @@ def make_scenario(
     changed = copy.deepcopy(dict(document))
     for key, value in (changes or {}).items():
         _set(changed, key, value, f"{origin}: {key}")
+    _check_added_cells(document.get("cells"), changed.get("cells"), changes or {}, origin)
     return validated(Scenario, changed, origin, folder)
+
+
+def _check_added_cells(before: object, after: object, changes: Mapping[str, object], origin: str) -> None:
+    """A change may add a cell. One with no clients, or an idle one named almost like another, is a slip."""
+    if not (isinstance(before, dict) and isinstance(after, dict)) or "cells" in changes:
+        return
+    kept = [str(name) for name in before if name in after]
+    for name, cell in after.items():
+        if name in before or not kept:
+            continue
+        keys = {key for key in cell if cell[key] is not None} if isinstance(cell, dict) else set()
+        # `cell2` beside `cell1` is no misspelling.
+        others = [old.lower() for old in kept if re.sub(r"\d", "", old) != re.sub(r"\d", "", name)]
+        alike = difflib.get_close_matches(name.lower(), others, 1, 0.72)
+        whole = f"cells.{name}" in changes
+        if not whole and ("clients" not in keys or (alike and "requests" not in keys)):
+            advice = f"{nearest(name, kept)} (to add a cell, set cells.{name} to the whole of it)"
+            raise InputError(f"{origin}: cells.{name}: there is no such cell; {advice}")
+        if alike or not whole:
+            logging.getLogger(__name__).warning(
+                "%s: a change adds the cell %r to %s", origin, name, ", ".join(kept)
+            )
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, object]:

@@ -25,6 +25,7 @@ class InputFile(Section):
 
 class TableFile(InputFile):
     format: Annotated[str, AnyCase] | None = None
+    header: str | int | None = None
     time: str | int | None = None
     time_unit: str | None = None
     date_order: str | None = None
@@ -49,7 +50,9 @@ class WorkloadFile(TableFile):
     count: str | int | None = None
     method: str | int | None = None
     status: str | int | None = None
+    query: str | int | None = None
     only_successful: bool | None = None
+    skip_missing: bool | None = None  # leave out the requests for what the catalogue lacks
 
 
 class Replay(WorkloadFile):
@@ -62,13 +65,32 @@ class Mobility(Section):
     pause: Time | None = None
     file: File | None = None
     encoding: str | None = None
+    format: Annotated[str, AnyCase] | None = None
+    header: str | int | None = None
+    time: str | int | None = None
+    node: str | int | None = None
+    x: str | int | None = None
+    y: str | int | None = None
+    time_unit: str | None = None
+    position_unit: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    activity: File | None = None  # SUMO's file of when each vehicle starts and stops
+
+    def options(self) -> dict[str, Any]:
+        """Those for reading the file."""
+        return {
+            key: value
+            for key, value in self
+            if value is not None and key not in ("model", "speed", "pause", "file")
+        }
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.one_of("speed", "file")
         if self.model not in (None, "file" if self.file else "waypoint"):
             raise KeyProblem("model", "'waypoint' takes a 'speed', and 'file' a 'file'")
-        self.refuse(["pause"] if self.file else ["encoding"], "on this model")
+        self.refuse(["pause"] if self.file else self.options(), "on this model")
         if self.speed and not self.speed[0] <= self.speed[1] <= 1000:
             raise KeyProblem("speed", "write the slowest first, and stay under 1000m/s: [0m/s, 2m/s]")
         return self

@@ -1,20 +1,27 @@
 """Open-loop requests. They depend on the seed, the cell and the client, and on nothing that happens."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skyhop.arrays import Floats, Ints
 from skyhop.mesh import hrw
+from skyhop.testbed.inputs.urls import match_files
 from skyhop.testbed.inputs.workload import Workload
 from skyhop.testbed.scenario.demand import Interests, Requests, Zipf
+from skyhop.testbed.scenario.input_files import Replay, WorkloadFile
 from skyhop.testbed.scenario.plan.items import Items
+from skyhop.testbed.scenario.plan.memory import free_bytes
 from skyhop.testbed.scenario.plan.recordings import load_workload
 from skyhop.testbed.scenario.section import KeyProblem
 
 _BATCH = 256
+_REPLAY_BYTES = 64  # for each request, while the arrays of a replay are made
+_MISSING = -1
 
 
 class PlannedRequests(NamedTuple):
@@ -47,20 +54,45 @@ def popularity_of(interests: Interests, items: Items, seed: int) -> Floats:
             raise KeyProblem("weights", f"lists {len(interests.weights)} weights for {total} items")
         weights = np.array(interests.weights)
     elif file := interests.counts or replay:
-        workload, weights = load_workload(file), np.zeros(total)
-        weights[_numbers(workload, items, "replay" if replay else "counts")] = workload.counts
+        workload, key = load_workload(file), "replay" if replay else "counts"
+        numbers = _numbers(workload, items)
+        _check_missing(file, workload, numbers == _MISSING, key)
+        weights = np.bincount(numbers + 1, workload.counts, total + 1)[1:].astype(float)
     if not weights.any():
         raise KeyProblem("counts", "no item is ever requested; give one a count above 0")
     return weights / float(weights.sum())
 
 
-def _numbers(workload: Workload, items: Items, key: str) -> Ints:
-    """A log's `/a/b` is also the directory's `a/b`."""
+def _numbers(workload: Workload, items: Items) -> Ints:
+    """Each name's place in the catalogue. Several URLs may stand for one file of a directory."""
     numbers = [items.numbers.get(name, items.numbers.get(name.lstrip("/"))) for name in workload.names]
-    if None in numbers:
-        name = workload.names[numbers.index(None)]
-        raise KeyProblem(key, f"{name[:60]!r} is not in the catalogue; give this file as catalogue.workload")
-    return np.array(numbers)
+    if items.directory and None in numbers:
+        numbers = match_files(workload.names, items.names)
+    return np.array([_MISSING if number is None else number for number in numbers])
+
+
+def _check_missing(file: WorkloadFile, workload: Workload, missing: NDArray[np.bool_], key: str) -> None:
+    if not missing.any():
+        return
+    name, requests = workload.names[missing.argmax()][:60], int(workload.counts[missing].sum())
+    if requests == workload.counts.sum():
+        raise KeyProblem(
+            key,
+            f"{name!r} is not in the catalogue, nor is any other; give this file as catalogue.workload",
+        )
+    if not file.skip_missing:
+        advice = "set 'skip_missing: true' beside 'file', or give this file as catalogue.workload"
+        raise KeyProblem(
+            key,
+            f"{name!r} is not in the catalogue ({missing.sum()} of {len(missing)} names are not); {advice}",
+        )
+    logging.getLogger(__name__).warning(
+        "%s: requests for what the catalogue lacks, such as %r, are left out: %d of %d",
+        file.file,
+        name,
+        requests,
+        workload.counts.sum(),
+    )
 
 
 @dataclass
@@ -123,11 +155,22 @@ def plan_demand(requests: Requests | None, cell: str, clients: int, items: Items
         demand.rate = requests.rate or 0.0
         demand.deadlines_s = [requests.deadline] if requests.deadline else requests.deadlines or []
     if requests and requests.replay:
-        workload = load_workload(requests.replay)
-        if workload.times_s is None or workload.items is None:
-            raise KeyProblem("replay", "this file has no times; give it as 'counts', with a 'rate'")
-        times = workload.times_s / requests.replay.speed
-        askers = np.arange(len(times)) if workload.clients is None else workload.clients
-        demand.recorded = times, _numbers(workload, items, "replay")[workload.items], askers % clients
-        demand.rate = len(times) / max(float(times[-1]), 1.0)
+        demand.recorded = _replayed(requests.replay, items, clients)
+        demand.rate = len(times := demand.recorded[0]) / max(float(times[-1]), 1.0)
     return demand
+
+
+def _replayed(replay: Replay, items: Items, clients: int) -> tuple[Floats, Ints, Ints]:
+    workload = load_workload(replay)
+    if (rows := workload.rows) is None:
+        raise KeyProblem("replay", "this file has no times; give it as 'counts', with a 'rate'")
+    total = int(workload.counts.sum())
+    if total > len(rows.times_s) and total * _REPLAY_BYTES > (free := free_bytes()):
+        cost = f"which need {total * _REPLAY_BYTES / 1e9:.1f} GB of memory where {free / 1e9:.1f} GB is free"
+        advice = "scale the counts down, or give the file as 'counts', with a 'rate'"
+        raise KeyProblem("replay", f"its counts come to {total:,} requests, {cost}; {advice}")
+    assert workload.times_s is not None and workload.items is not None
+    numbers = _numbers(workload, items)[workload.items]
+    kept = numbers != _MISSING
+    askers = np.arange(kept.sum()) if workload.clients is None else workload.clients[kept]
+    return workload.times_s[kept] / replay.speed, numbers[kept], askers % clients

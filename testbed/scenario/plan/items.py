@@ -56,7 +56,7 @@ def find_items(section: CatalogueSection) -> Items:
             if not os.access(section.directory / name, os.R_OK):
                 raise InputError(f"cannot read {section.directory / name}; mend its permissions, or move it")
     elif section.workload:
-        key, workload = "workload", load_workload(section.workload)
+        key, workload = "workload", load_workload(section.workload, counts_matter=False)
         if workload.sizes is None and section.size is None:
             raise KeyProblem("size", f"is needed, as {section.workload.file.name} gives no sizes")
         names = workload.names
@@ -73,7 +73,8 @@ def find_items(section: CatalogueSection) -> Items:
     if len((longest := max(names, key=lambda name: len(name.encode()))).encode()) > MAX_NAME_BYTES:
         raise KeyProblem(key, f"the name {longest[:40]!r}... is over {MAX_NAME_BYTES} bytes; shorten it")
     if sizes.max() > MAX_ITEM_BYTES:
-        raise KeyProblem(key, f"{names[sizes.argmax()]!r} is over 1GiB; split it, or leave it out")
+        advice = "set 'max_size'" if section.workload else "split it, or leave it out"
+        raise KeyProblem(key, f"{names[sizes.argmax()]!r} is over 1GiB; {advice}")
     if sizes.sum() > _MOST_BYTES:
         raise KeyProblem(key, "the items come to more than 64GiB; use fewer or smaller ones")
     return Items(
