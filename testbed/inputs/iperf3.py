@@ -32,9 +32,8 @@ def _read_iperf3(source: Source) -> RecordedTrace:
     try:
         rows = np.array([row for report in _reports(source) for row in _intervals(report, notes)], float)
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
-        raise source.error(
-            f"not a report as iperf3 writes it ({error!r:.80}); record it again with --json"
-        ) from None
+        fault = f"the field {error} is missing" if isinstance(error, KeyError) else "a value has another type"
+        raise source.error(f"not a report as iperf3 writes it, as {fault}; record it again") from None
     if not len(rows):
         raise source.error(
             f"holds no interval{''.join(f' ({note})' for note in sorted(notes))}; record it again"
@@ -91,7 +90,7 @@ def _intervals(report: dict[str, Any], notes: set[str]) -> Iterator[tuple[float,
         total = interval["sum"]
         if "sum_bidir_reverse" in interval:
             notes.add("a test in both directions: only that from the client to the server is read")
-        if not total.get("omitted") and total["seconds"] > 1e-3:
+        if not total.get("omitted") and not total["seconds"] <= 1e-3:  # NaN is refused later
             streams = [s for s in interval.get("streams", []) if s.get("sender") == total.get("sender")]
             rtts_s = [stream["rtt"] / 1e6 for stream in streams if stream.get("rtt")]
             # Late datagrams are taken off the count of lost ones, which may then be negative.

@@ -9,10 +9,10 @@ from skyhop.testbed.inputs.registry import Reader, Source
 from skyhop.testbed.inputs.requests import Workload, WorkloadBuilder
 from skyhop.testbed.inputs.rows import split_rows
 from skyhop.testbed.inputs.skipped import Skipped
-from skyhop.testbed.inputs.table import RecordTable
+from skyhop.testbed.inputs.table import TIME_NAMES, RecordTable, words
 from skyhop.testbed.inputs.text import shown
 from skyhop.testbed.inputs.times import Times
-from skyhop.testbed.inputs.workload import OPTIONS, has_column_options, read_requests, split_request
+from skyhop.testbed.inputs.workload import NAMES, OPTIONS, has_column_options, read_requests, split_request
 
 ENVOY_LINE = re.compile(r'\[[0-9T:.Z-]+\] "[^"]*" [0-9]+ [A-Z,-]+ [0-9]+ [0-9]+ [0-9]+ ')
 _LOG_LINE = re.compile(r'([^\[]*)\[([^\]]*)\]\s+"(.*?)"\s+([0-9]{3})\s+([0-9]+|-)(?!\S)(.*)')
@@ -27,6 +27,12 @@ _FIELDS = re.compile(r"\s*#Fields:(.*)", re.IGNORECASE)
 _LOG_OPTIONS = "only_successful date_order time_unit decimal"
 _FIELD_OPTIONS = OPTIONS.replace("header ", "")
 _JSON_DEPTH = 4
+# Names such as `file` and `id` are left out: a server's own messages among its requests have them too.
+_RENAMINGS = {
+    "item": frozenset(NAMES["item"][: NAMES["item"].index("object")]),
+    "size": frozenset(NAMES["size"]),
+    "time": frozenset(TIME_NAMES),
+}
 _TRAILING_COMMA = re.compile(r",\s*(\}?)$")
 
 
@@ -151,9 +157,26 @@ def is_json_lines(source: Source) -> bool:
 
 @Reader("workload", "jsonl ndjson", "a log of JSON lines", is_json_lines, _FIELD_OPTIONS, rank=2)
 def _read_json_lines(source: Source) -> Workload:
-    lines = ((number, text.strip()) for number, text in source.lines())
-    records = ((number, _json_record(text)) for number, text in lines if text and text[0] != "#")
-    return read_requests(RecordTable(source, records), "jsonl")
+    def records() -> Iterator[tuple[int, dict[str, str] | str]]:
+        for number, text in source.lines():
+            if (text := text.strip()) and text[0] != "#":
+                yield number, _json_record(text)
+
+    return read_requests(_JsonTable(source, records()), "jsonl")
+
+
+class _JsonTable(RecordTable):
+    def check_record(self, number: int, record: dict[str, str]) -> None:
+        """A line may lack a field. One that has it under another name is of another layout."""
+        for option, names in _RENAMINGS.items():
+            if option in self.used and self.used[option] not in record and option not in self.source.options:
+                for field in record:
+                    if " ".join(words(field)) in names:
+                        problem = (
+                            f"the {option} is in {shown(field)} here, and in {shown(str(self.used[option]))}"
+                        )
+                        advice = f"split the file, or choose with the `{option}` option"
+                        raise self.source.error(f"{problem} elsewhere; {advice}", number)
 
 
 def _json_record(text: str) -> dict[str, str] | str:

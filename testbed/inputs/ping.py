@@ -24,6 +24,7 @@ _STAMP = re.compile(r"\[([0-9]{1,12}[.,][0-9]+)\]")
 _SUMMARY = re.compile(
     r"\b([0-9]{1,9}) packets transmitted, ([0-9]{1,9}) (packets )?received(?:.*time ([0-9]{1,12}) ?ms)?"
 )
+_TRANSLATED_SUMMARY = re.compile(r"^([0-9]{1,9}) [^0-9,]+, ([0-9]{1,9}) ()[^0-9,]+,.*%()")
 _WINDOWS_SUMMARY = re.compile(r"packets: sent = ([0-9]{1,9}), received = ([0-9]{1,9})")
 _WINDOWS_PROBE = re.compile(
     r"reply from|request timed out|general failure|transmit failed|destination .*unreach"
@@ -90,7 +91,9 @@ def _read_ping(source: Source) -> RecordedTrace:
                     stamps.append((place, time_s - round_trip_s))
         elif _RUN_START.search(text):  # only iputils counts from 1
             begin(0 if re.search(r"\): \d+ data|ping6\(", text) else 1)
-        elif summary := _SUMMARY.search(text):
+        elif summary := _SUMMARY.search(text) or (
+            _TRANSLATED_SUMMARY.search(text) if run.round_trips_s else None
+        ):
             sent, received = int(summary[1]), int(summary[2])
             if not run.close(sent, received, 0 if summary[3] else 1):
                 raise source.error(

@@ -23,6 +23,9 @@ LIMIT_REQUESTS = 50_000_000
 LIMIT_ITEMS = 10_000_000
 LIMIT_VALUE = 1e15  # of a size or a count
 _QUOTED = re.compile("['\"].*['\"]")
+_ROUGH_COUNT = re.compile(
+    r"[0-9][0-9.,]* ?([kmb+]|bn|mio\.?|million|billion)|(about|[~<>≈]) ?[0-9][0-9.,]*\w?", re.IGNORECASE
+)
 _Column = TypeVar("_Column", Floats, Ints)
 
 
@@ -144,6 +147,10 @@ class WorkloadBuilder:
             if self._counts:
                 self._counts.add(count, line)
         except BadLine as bad:
+            if item and _ROUGH_COUNT.fullmatch(count):  # to skip it would drop the most popular items
+                raise self._source.error(
+                    f"{bad}; write the count in full, or remove the line", line
+                ) from None
             for column in (self._times, self._sizes):
                 if column:
                     column.truncate(row)

@@ -20,7 +20,7 @@ HEADER_ROWS = 40
 SEPARATORS = "\t;,| "
 _TITLE_WORDS = frozenset(["trace", "log", "workload", "export", "test", "the", "of", "for"])
 _CELL_LINES = 20  # a quoted cell may hold this many line breaks
-_HEADER_ADVICE = "set the `header` option to its line number, or to none"
+HEADER_ADVICE = "set the `header` option to its line number, or to none"
 
 
 class Layout(NamedTuple):
@@ -101,7 +101,7 @@ def find_layout(source: Source, head: list[tuple[int, str]], separators: str, kn
     late = _best_named(tables, known, HEADER_ROWS, len(head))
     if late and sum(map(known, late.header)) > 1:
         problem = f"this looks like the header, which is sought in the first {HEADER_ROWS} rows only"
-        raise source.error(f"{problem}; {_HEADER_ADVICE}", late.header_line)
+        raise source.error(f"{problem}; {HEADER_ADVICE}", late.header_line)
     separator = _likeliest_separator(head, tables)
     rows = tables[separator]
     width = usual_width(rows)
@@ -160,4 +160,4 @@ def _check_is_no_data(source: Source, layout: Layout, rows: list[Row], known: Kn
     alike = sum(shape(cells) in below and not is_title(" ".join(cells)) for cells in above)
     if alike > (0 if sum(map(known, layout.header)) < 2 else 5):
         problem = f"{shown(' '.join(layout.header))} may be the header, but rows above it look like data"
-        raise source.error(f"{problem}; {_HEADER_ADVICE}", layout.header_line)
+        raise source.error(f"{problem}; {HEADER_ADVICE}", layout.header_line)

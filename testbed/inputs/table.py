@@ -9,6 +9,7 @@ from itertools import chain, dropwhile, islice
 from skyhop.testbed.inputs.numbers import NO_VALUE, SECONDS, Notation, in_bytes, is_number
 from skyhop.testbed.inputs.registry import Source
 from skyhop.testbed.inputs.rows import (
+    HEADER_ADVICE,
     HEADER_ROWS,
     LIMIT_COLUMNS,
     SEPARATORS,
@@ -121,6 +122,9 @@ class Table:
             elif cells == self.header or (
                 not _DIGIT.search("".join(cells)) and self._repeats_header(number, cells)
             ):
+                if width == 1 and "header" not in self.source.options:
+                    problem = f"{shown(cells[0])} comes again, so it may be an item and not the header"
+                    raise self.source.error(f"{problem}; {HEADER_ADVICE}", number)
                 self.source.skipped.add(number, "repeats the header")
             elif len(cells) == width:
                 yield number, cells
@@ -197,7 +201,8 @@ class Table:
 
     def choices(self) -> str:
         names = ", ".join(map(shown, self.header[:12])) + (", ..." if self.width > 12 else "")
-        return f"give a number from 1 to {self.width}" + (f" or one of {names}" if names else _NO_HEADER)
+        rest = f" or one of {names}" if self.header else _NO_HEADER
+        return f"give a number from 1 to {self.width}{rest}"
 
     def times(self) -> tuple[Times, Callable[[list[str]], str]] | None:
         """The time column, and how to take its text from a row. A separate `date` column is joined to it."""
@@ -238,4 +243,8 @@ class RecordTable(Table):
             if isinstance(record, str):
                 bad(number, record)
             else:
+                self.check_record(number, record)
                 yield number, self._cells(record)
+
+    def check_record(self, number: int, record: dict[str, str]) -> None:
+        """A format may refuse a record here, once the columns are chosen."""

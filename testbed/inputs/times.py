@@ -123,8 +123,8 @@ class Times:
         if rows == 0:
             self.kind = self._first_unsure = None
 
-    def are_whole_days(self) -> bool:
-        return self.kind == "date" and not (np.array(self._day_first_s) % DAY_S > 0).any()
+    def are_whole_hours(self) -> bool:
+        return self.kind == "date" and not (np.array(self._day_first_s) % 3600 > 0).any()
 
     def finish(self) -> Floats:
         """Seconds, in the order of the rows. Dates count from 1970."""

@@ -64,7 +64,9 @@ def _is_column(source: Source) -> bool:
     first = numeric.index(True)
     title = cells[first - 1] if first else ""
     two_names = title.count(",") == 1 and title.partition(",")[2].strip().lower() not in SECONDS
-    table = two_names and all("," in cell for cell in cells[first:])
+    rows = source.head[first:]  # as they stand, since a row whose second cell is empty ends in its comma
+    split = any("," in cell for cell in cells[first:]) and 2 * sum("," in row for row in rows) > len(rows)
+    table = two_names and split
     role = role_of(title)
     other = (role in ("loss", "rate") or (not role and _NO_DELAY.intersection(words(title)))) and _is_header(
         title
@@ -193,6 +195,19 @@ def _table(source: Source) -> Table:
     )
 
 
+def _hint_of_loss(table: Table) -> str | None:
+    """An unread column that is named for losses, or that counts fewer replies than there were probes."""
+    for name in table.header:
+        if _MAYBE_LOSS.intersection(words(name)) and name not in table.used.values():
+            return name
+    sent, received = (
+        table.named([form.format(verb) for verb in verbs for form in ("{}", "packets {}", "{} packets")], {})
+        for verbs in (("sent", "transmitted", "snt"), ("received", "recv", "rcvd"))
+    )
+    differ = sent and received and table.cells(sent[0]) != table.cells(received[0])
+    return table.name(received[0]) if differ else None
+
+
 def _names_a_role(source: Source) -> bool:
     return any(map(role_of, _table(source).header))
 
@@ -221,12 +236,11 @@ def _read_table(source: Source) -> RecordedTrace:
             f"cannot tell which column is the delay, loss or rate; "
             f"for one of the options `delay`, `loss` and `rate`, {table.choices()}"
         )
-    for name in table.header if "loss" not in columns and "loss" not in source.options else ():
-        if _MAYBE_LOSS.intersection(words(name)) and name not in table.used.values():
-            raise source.error(
-                f"the column {shown(name)} may tell of losses; "
-                "set the `loss` option to a column of the share lost, or to none"
-            )
+    if "loss" not in columns and "loss" not in source.options and (name := _hint_of_loss(table)):
+        raise source.error(
+            f"the column {shown(name)} may tell of losses; "
+            "set the `loss` option to a column of the share lost, or to none"
+        )
     if (step_s := source.options.get("step_s")) and "time" in source.options:
         raise source.error("`time` and `step` both give the samples' times; keep one")
     timed = None if step_s else table.times()

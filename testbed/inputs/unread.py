@@ -35,6 +35,16 @@ _LINES = [
     ),
     (rf"{_CLF_TIME} \S+ \S+ \S+ [A-Z]+\.[A-Z]+\.", "an Amazon S3 access log", _TO_TABLE),
     (rf":[0-9]+ {_CLF_TIME} \S+ \S+/\S+ [-+0-9/]+ ", "an HAProxy log", "log with `option httplog clf`"),
+    (
+        r"^\S+, \S+, [0-9/]{6,10}, [0-9:]{7,8}, (W3SVC|MSFTPSVC)[0-9]*, ",
+        "a log in IIS's own format",
+        "let IIS log in the W3C format",
+    ),
+    (
+        r"^now=\S+ node=[0-9]+ pos=",
+        "an ns-3 mobility trace",
+        "write it as CSV, with the columns time, node, x and y",
+    ),
     (r"^[0-9/]{10} [0-9:]{8} \[(error|warn|notice|crit)\]", "nginx's error log", "give its access log"),
     (r"^\[\w{3} \w{3} [^\]]+\] \[(\w+:)?(error|warn|notice)\]", "Apache's error log", "give its access log"),
     (r"^\w+:[^\t]*\t\w+:[^\t]*\t\w+:", "a log of labelled tab-separated values (LTSV)", _TO_TABLE),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, cast
@@ -32,6 +33,10 @@ _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _EVENTS = ("request", "view", "page view", "pageview", "hit", "download", "play", "click", "visit")
 _COUNT_FORMS = ("{}s", "{} count", "{}count", "num {}s", "n {}s", "number of {}s", "total {}s", "count {}s")
 _MAYBE_COUNTS = ("n", "num", "number", "cnt", "freq", "total", "weight", "amount", "quantity", "occurrences")
+_MAYBE_COUNTS += ("probability", "prob", "share")
+_COUNTED = {
+    f"{event}s" for event in (*_EVENTS, "stream", "impression", "listen", "visitor", "session", "read")
+}
 _REQUEST_LINE = re.compile(r"[A-Z]{3,10} \S.* HTTP/[0-9.]+")
 # For each option, the names that it goes by, best first.
 NAMES = {
@@ -88,7 +93,7 @@ def _unnamed_columns(table: Table) -> dict[str, int]:
         return 2 * sum(map(test, cells)) > len(cells)
 
     if table.width == 3 and mostly(is_time, 0) and mostly(is_number, 2):
-        return {"time": 1, "item": 2, "size": 3}
+        return {"time": 1, "item": 2, "size": 3} if _may_be_time_and_item(table) else {}
     if table.width == 2 and mostly(is_time, 0) and not mostly(is_time, 1):
         rows = [cells for _, cells in table.sample if len(cells) == 2]
         firsts = [int(first) for first, _ in rows if re.fullmatch("[0-9]{1,8}", first)]
@@ -99,6 +104,24 @@ def _unnamed_columns(table: Table) -> dict[str, int]:
     if table.width == 2 and not mostly(is_time, 0) and mostly(is_number, 1):
         return {"item": 1, "count": 2}
     return {}
+
+
+def _may_be_time_and_item(table: Table) -> bool:
+    """Plain numbers are times if they keep some order. An item is no measurement, and no time since 1970."""
+    rows = [cells for _, cells in table.sample if len(cells) == table.width and is_time(cells[0])]
+    if 2 * sum(bool(re.fullmatch(r"-?[0-9]+\.[0-9]+", cells[1])) for cells in rows) > len(rows) and any(
+        not cells[1].endswith(".0") for cells in rows
+    ):
+        return False
+    if not all(re.fullmatch(r"[0-9]{1,8}", cells[0]) for cells in rows):
+        return True
+    if all(re.fullmatch(r"1[0-9]{9}", cells[1]) for cells in rows) and rows == sorted(
+        rows, key=itemgetter(1)
+    ):
+        return False
+    steps = [int(later[0]) - int(earlier[0]) for earlier, later in pairwise(rows)]
+    rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
+    return min(rises, falls) < max(5, len(steps) / 3)
 
 
 def _table(source: Source) -> Table:
@@ -135,9 +158,10 @@ def read_requests(table: Table, format: str | None) -> Workload:
     for key in ["item", "status"] if source.options.get("only_successful") else ["item"]:
         if at[key] is None:
             what = "field of these JSON lines" if format == "jsonl" else "column"
-            raise source.error(
-                f"cannot tell which {what} is the {key}; for the `{key}` option, {table.choices()}"
-            )
+            advice = f"for the `{key}` option, {table.choices()}"
+            if not (source.kind or table.header) and len(table.unread_numbers()) > 2:
+                advice += "; if these are positions, give `time`, `node`, `x` and `y`"
+            raise source.error(f"cannot tell which {what} is the {key}; {advice}")
     if (
         "item" not in source.options
         and table.named(["x"], {})
@@ -169,17 +193,18 @@ def read_requests(table: Table, format: str | None) -> Workload:
         requests.add(number, time_text(cells), item, size, client, count, method, status)
     doubt = None
     if not counts and "count" not in source.options:
-        by_day = times is not None and times.are_whole_days()
-        doubt = _count_doubt(table, by_day or (not times and requests.each_item_once), bool(times))
+        by_hour = times is not None and times.are_whole_hours()
+        doubt = _count_doubt(table, by_hour or (not times and requests.each_item_once), bool(times))
     return requests.finish(format or ("counts" if counts and not times else "table"), table.facts(), doubt)
 
 
 def _count_doubt(table: Table, lists_items: bool, timed: bool) -> str | None:
-    """A table that lists each item once, or once a day, needs a column that counts the requests."""
+    """A table that lists each item once, or once an hour or a day, needs a column of counts."""
     for at in table.unread_numbers():
         name = stem(table.name(at), {})
         labels_rows = table.header and name in ("", "id", "index")
-        if name in _MAYBE_COUNTS or (not timed and "count" in name) or (lists_items and not labels_rows):
+        named_so = name in _MAYBE_COUNTS or _COUNTED.intersection([name] if timed else name.split())
+        if named_so or (not timed and "count" in name) or (lists_items and not labels_rows):
             column = shown(table.name(at)) if name else at + 1
             advice = "set the `count` option to the column that does, or to none"
             return f"the column {column} may count the requests; {advice}"

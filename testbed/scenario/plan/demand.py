@@ -163,7 +163,9 @@ def plan_demand(requests: Requests | None, cell: str, clients: int, items: Items
 def _replayed(replay: Replay, items: Items, clients: int) -> tuple[Floats, Ints, Ints]:
     workload = load_workload(replay)
     if (rows := workload.rows) is None:
-        raise KeyProblem("replay", "this file has no times; give it as 'counts', with a 'rate'")
+        raise KeyProblem(
+            "replay", "this file has no times; give it as 'counts', with a 'rate', or name its 'time' column"
+        )
     total = int(workload.counts.sum())
     if total > len(rows.times_s) and total * _REPLAY_BYTES > (free := free_bytes()):
         cost = f"which need {total * _REPLAY_BYTES / 1e9:.1f} GB of memory where {free / 1e9:.1f} GB is free"

@@ -58,3 +58,8 @@ def test_a_udp_sender_s_report_keeps_the_loss_of_its_summary_and_says_so(saved):
 def test_a_failed_or_damaged_report_is_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_trace(saved(text))
+
+
+def test_an_interval_of_no_known_length_is_not_left_out(saved):
+    with pytest.raises(InputError, match="absurd"):
+        read_trace(saved(report(interval(float("nan"), 1e6), interval(1, 2e6))))

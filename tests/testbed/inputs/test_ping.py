@@ -44,3 +44,8 @@ def test_the_end_of_a_run_has_only_its_own_losses(saved):
 def test_a_summary_that_the_lines_cannot_bear_out_is_refused(saved, lines):
     with pytest.raises(InputError, match="the summary counts"):
         read_trace(saved("\n".join(lines)))
+
+
+def test_a_translated_summary_counts_too(saved):
+    summary = "10 Pakete übertragen, 3 empfangen, 70% Paketverlust, Zeit 1800ms"
+    assert read_trace(saved("\n".join([START, *replies(4, 5, 6), summary]))).losses == LOSSES

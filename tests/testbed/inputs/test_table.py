@@ -24,6 +24,8 @@ def test_a_count_goes_by_many_names(saved, name):
         "title,Aufrufe\na,90\nb,9\n",
         "time,title,n\n0,a,89\n1,b,9\n2,a,1\n",
         "land,title,watch_count\nde,a,89\nde,b,9\nfr,a,1\n",
+        "land,title,daily_streams\nde,a,89\nde,b,9\nfr,a,1\n",
+        "time,title,Aufrufe\n2024-03-01T10:00,a,89\n2024-03-01T10:00,b,9\n2024-03-01T11:00,a,1\n",
         "date,title,Aufrufe\n2024-03-01,a,89\n2024-03-01,b,9\n2024-03-02,a,1\n",
     ],
 )
@@ -64,6 +66,17 @@ def test_a_time_of_day_may_be_spelled_as_in_a_file_s_name(saved, stamp):
     ("text", "message"),
     [
         ("home\nabout\npage\nhome\n", "line 3: 'page' may be the header.*`header`"),
+        ("page\nhome\npage\n", "line 3: 'page' comes again.*`header`"),
+        ("title,views\na,1.2K\nb,900\nc,9\n", "line 2: the count '1.2K'"),
+        ("".join(f"{n * 7 % 12} {n % 3} 5\n" for n in range(30)), "which column is the item"),
+        ("7 1709287200 500\n5 1709287201 500\n", "which column is the item"),
+        ("0 1.5 10\n1 2.5 11\n", "which column is the item"),
+        ("time,rtt_ms,sent,received\n0,40,10,10\n1,40,10,7\n", "'received' may tell of losses"),
+        (
+            '{"time":0,"uri":"/a","size":5}\n{"time":1,"uri":"/b","bytes":7}\n',
+            "line 2: the size is in 'bytes'",
+        ),
+        ('{"time":0,"uri":"/a"}\n' * 2500 + '{"time":1,"path":"/b"}\n', "line 2501: the item is in 'path'"),
         ("note\n" * 40 + "time,item\n1,a\n", "line 41: .*first 40 rows.*`header`"),
         ("note\n" * 400 + "time,item\n1,a\n", "row 40.*`header`"),
         ("time,url,size\n1,a,5\nsize,url,time\n5,b,2\n", "line 3: the columns change"),
@@ -79,10 +92,16 @@ def test_a_time_of_day_may_be_spelled_as_in_a_file_s_name(saved, stamp):
         ("Throughput (Mbps)\n12.5\n11\n", "not a scenario"),
         ("0.025\n0.021\n", "may be in seconds; set `delay_unit`"),
     ],
+    ids=lambda text: text[:40],
 )
 def test_what_has_two_readings_is_refused(saved, text, message):
     with pytest.raises(InputError, match=message):
         describe(saved(text))
+
+
+def test_an_empty_cell_does_not_turn_a_table_into_a_column_with_decimal_commas(saved):
+    trace = traces.read_trace(saved("time,delay_ms\n0,40\n1,\n2,60\n"))
+    assert (trace.starts_s, trace.delays_s) == ((0, 1, 2), (0.04, 0.04, 0.06))
 
 
 def test_names_too_long_for_a_catalogue_are_shortened_and_stay_apart(saved):
