@@ -134,7 +134,7 @@ def _encoding_of(path: Path, head: bytes, given: str | None) -> str:
     if given is not None:
         return given
     head = head[:400]
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?:iso-8859|windows)-[0-9]{1,4})["']""", head, re.I)
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w.-]+)["']""", head, re.I)
     if declared:
         return _encoding_of(path, head, declared[1].decode())
     mostly_nul = "".join("0" if 2 * head[i::4].count(0) > len(head[i::4]) else "x" for i in range(4))
