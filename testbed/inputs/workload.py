@@ -32,8 +32,8 @@ _BYTES |= {"gib": 2**30}
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _EVENTS = ("request", "view", "page view", "pageview", "hit", "download", "play", "click", "visit")
 _COUNT_FORMS = ("{}s", "{} count", "{}count", "num {}s", "n {}s", "number of {}s", "total {}s", "count {}s")
-_MAYBE_COUNTS = ("n", "num", "number", "cnt", "freq", "total", "weight", "amount", "quantity", "occurrences")
-_MAYBE_COUNTS += ("probability", "prob", "share")
+_MAYBE_COUNTS = {"n", "num", "number", "cnt", "freq", "total", "weight", "amount", "quantity", "occurrences"}
+_MAYBE_COUNTS |= {"probability", "prob", "share"}
 _COUNTED = {
     f"{event}s" for event in (*_EVENTS, "stream", "impression", "listen", "visitor", "session", "read")
 }
