@@ -128,6 +128,10 @@ class Testbed:
 
         self._plan = make_plan(scenario, seed, changes, speed)
         check_uplink_delays(self._plan)
+        if backend == "netns" and any(cell.section.clients.gateway for cell in self._plan.cells.values()):
+            from skyhop.client.gateway import require_aiohttp
+
+            require_aiohttp()  # a container has libraries of its own
         self._broker, self._out, self._pcap = None if broker is None else Broker.parse(broker), out, pcap
         self._result: Result | None = None
         self._report, self._page = report, None

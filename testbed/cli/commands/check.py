@@ -10,9 +10,7 @@ from skyhop.testbed.cli.output import print_json, print_table
 
 
 def check(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A scenario, movement, workload or link trace.")
-    ],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario, or a file that one may name.")],
     changes: options.Changes = None,
     as_json: options.Json = False,
 ) -> None:
@@ -20,13 +18,15 @@ def check(
 
     For an input file, --set gives the options for reading it, such as encoding=cp1252 or item=2.
     """
-    from skyhop.testbed.inputs.identify import describe
+    from skyhop.testbed.inputs.identify import describe, is_scenario
     from skyhop.testbed.scenario.files import parse_changes
 
     given = parse_changes(changes or [])
-    facts: dict[str, Any] = describe(file, **_reading_options(file, given))
-    if facts["kind"] == "scenario":
-        facts |= _scenario_facts(file, given)
+    encoding = given.get("encoding")
+    if is_scenario(file, encoding if isinstance(encoding, str) else None):
+        facts: dict[str, Any] = {"kind": "scenario"} | _scenario_facts(file, given)
+    else:
+        facts = describe(file, **_reading_options(file, given))
     if as_json:
         return print_json(facts)
     facts |= {f"radio/{cell}": ranges for cell, ranges in facts.pop("radio", {}).items()}
@@ -35,12 +35,12 @@ def check(
 
 def _reading_options(file: Path, given: dict[str, object]) -> dict[str, Any]:
     from skyhop.testbed.scenario.files import validated
-    from skyhop.testbed.scenario.input_files import TraceFile, WorkloadFile
+    from skyhop.testbed.scenario.input_files import Mobility, TraceFile, WorkloadFile
 
-    if not given or file.suffix.lower() in (".yaml", ".yml", ".json"):
-        return {}
-    section = WorkloadFile if given.keys() <= WorkloadFile.model_fields.keys() else TraceFile
+    sections: list[type[Any]] = [WorkloadFile, TraceFile, Mobility]
+    section = max(sections, key=lambda section: len(given.keys() & section.model_fields.keys()))
     found = validated(section, {**given, "file": str(file)}, "--set").options()
+    found.pop("skip_missing", None)  # it concerns a catalogue, and there is none here
     return {"step_s" if key == "step" else key: value for key, value in found.items()}
 
 
