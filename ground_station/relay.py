@@ -6,21 +6,15 @@ on the satellite's item at k + 1, before the send of that instant.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Literal, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
 from skyhop.arrays import Floats, Ints
+from skyhop.ground_station.contacts import Contact, Passes
 from skyhop.protocol.cache import Cache
 from skyhop.protocol.mad import MadRun, mad_choice, mad_weights
-
-
-class Passes(Protocol):
-    """What the station knows of the satellite's programme."""
-
-    def next_pass(self, now: float, items: Ints) -> tuple[Floats, Floats]:
-        """When the satellite next starts to send each of `items`, and when it has finished."""
 
 
 class StationPolicy:
@@ -38,7 +32,10 @@ class StationPolicy:
 
 
 class Relay:
-    """`durations` is how long each item takes on the terrestrial channel, silences included."""
+    """`durations` is how long each item takes on the terrestrial channel, silences included.
+
+    `contacts` are the times at which a satellite in orbit is predicted to be heard. None means always.
+    """
 
     def __init__(
         self,
@@ -49,13 +46,15 @@ class Relay:
         policy: Callable[[Relay], StationPolicy],
         schedule: Literal["mad", "flat"] = "mad",
         never_sent: float = -1.0,
+        contacts: Sequence[Contact] | None = None,
     ) -> None:
+        self.contacts = contacts
         self.durations = durations
         self.cache = cache
         self.passes = passes
         self.last_sent = np.full(len(popularity), never_sent)
         self.next_send = never_sent  # when the terrestrial channel is next free
-        self._schedule = schedule
+        self._schedule, self._every_item = schedule, np.arange(len(popularity))
         self.set_popularity(popularity)
         self.policy = policy(self)
 
@@ -95,13 +94,21 @@ class Relay:
         """The sends, as (time, item), if all `at_hand` and all that the satellite brings were kept."""
         return iter(self._look_ahead(now, at_hand)[0])
 
+    def coming(self, now: float, count: int, arrivals: bool) -> list[int]:
+        """The first items of the forecast from the cache; without `arrivals`, from the cache alone."""
+        held = self.cache.held
+        if arrivals:
+            return list(self._look_ahead(now, held)[0].sends(count)[1].tolist())
+        state = self.weights[held], self.durations[held], self.last_sent[held], np.full(len(held), -np.inf)
+        return list(held[MadRun(max(now, self.next_send), *state).sends(count)[1]].tolist())
+
     def due(self, now: float, at_hand: Ints) -> tuple[Floats, Floats]:
         """When that forecast first sends each of `at_hand`, and its limit: when a fresh copy is usable."""
         forecast, usable = self._look_ahead(now, at_hand)
         return forecast.first_sends(at_hand, usable), usable
 
     def _look_ahead(self, now: float, at_hand: Ints) -> tuple[MadRun, Floats]:
-        ready = self.passes.next_pass(now, np.arange(len(self.weights)))[1].astype(float)
+        ready = self.passes.next_pass(now, self._every_item)[1].astype(float)
         usable = ready[at_hand]
         ready[at_hand] = -np.inf
         return MadRun(max(now, self.next_send), self.weights, self.durations, self.last_sent, ready), usable

@@ -1,24 +1,26 @@
 """The ground station: it listens to the satellite, caches, and rebroadcasts for its own cell."""
 
-import itertools
+import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from skyhop.content import Assembler, Content, Store
+from skyhop.content import Assembler, Content, Entry, Store
+from skyhop.ground_station.contacts import Contact
 from skyhop.ground_station.relay import Relay, StationPolicy
 from skyhop.protocol import mad
 from skyhop.protocol.broadcaster import ANNOUNCEMENT_SHARE, Broadcaster, Pacing
 from skyhop.protocol.cache import Cache, Capacity
 from skyhop.protocol.catalogue import Catalogue
 from skyhop.protocol.listings import Subject, popularity_listings, split
-from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Node
+from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Node, Note
 from skyhop.protocol.receiver import Receiver
 from skyhop.protocol.wire import Packet
 
+UNRELAYABLE = "unrelayable"  # a note of the name and size of a wanted item that is larger than the cache
+
+_AWAY_AFTER_S = 1.0  # of hearing nothing from a satellite in orbit
 _FORECAST_TURNS = 128
 _FORECAST_GAP_FRAMES = 25  # data frames between two forecasts, at least
 
@@ -33,10 +35,14 @@ class StationSettings:
     partial_bytes: int  # room for items not yet whole
     schedule: Literal["mad", "flat"] = "mad"
     announce_popularity: bool = False
+    contacts: Sequence[Contact] | None = None  # as predicted, if the satellite is in orbit
 
 
 class Station(Node):
-    """It decides as it goes, so loss needs no repair. It announces a forecast, and renews it when wrong."""
+    """It decides as it goes, so loss needs no repair. It announces a forecast, and renews it when wrong.
+
+    While the satellite is away nothing arrives and nothing is evicted, so MAD goes on among the items held.
+    """
 
     def __init__(self, name: str, settings: StationSettings, store: Store) -> None:
         super().__init__(name)
@@ -52,11 +58,14 @@ class Station(Node):
         self._take_stock()
         self._forecast: deque[int] = deque()
         self._forecast_frame = -_FORECAST_GAP_FRAMES
+        self._heard_at = -math.inf
+        self._unrelayable: set[str] = set()
 
     def hear(self, now: float, interface: str, packet: Packet) -> None:
         if interface == SATELLITE_INTERFACE:
+            self._heard_at = now
             self.receiver.hear(now, packet)
-            if self._relay is not None and self.wake_at == np.inf:
+            if self._relay is not None and self.wake_at == math.inf:
                 self.wake(now)
 
     def wake(self, now: float) -> None:
@@ -70,6 +79,8 @@ class Station(Node):
 
     def catalogue_changed(self, now: float, items: list[int]) -> None:
         catalogue = self.receiver.catalogue
+        for item in items:
+            self._note_if_unrelayable(catalogue[item])
         if catalogue is not self._catalogue:
             if self._relay is not None:
                 self._relay, self._held = None, {}
@@ -132,6 +143,12 @@ class Station(Node):
             packets += popularity_listings(self._relay.popularity)
         return packets
 
+    def _note_if_unrelayable(self, entry: Entry) -> None:
+        fits, wanted = self._settings.capacity.holds(1, entry.size), self._popularity.get(entry.name, 1) > 0
+        if wanted and not fits and entry.name not in self._unrelayable:
+            self._unrelayable.add(entry.name)
+            self.outbox.append(Note(UNRELAYABLE, (entry.name, entry.size)))
+
     def _seconds_per_byte(self) -> float:
         pacing = self._settings.pacing
         return pacing.airtime_s(1 + ANNOUNCEMENT_SHARE) * pacing.timetable.stretch
@@ -148,6 +165,7 @@ class Station(Node):
             settings.policy,
             settings.schedule,
             never_sent=now - settings.pacing.lead_s - float(durations.min()),
+            contacts=settings.contacts,
         )
         for item, content in catalogue.salvage(self._store):
             self.received(now, item, content)
@@ -171,7 +189,7 @@ class Station(Node):
         broadcaster = self._broadcaster
         if broadcaster.data_frames - self._forecast_frame >= _FORECAST_GAP_FRAMES:
             turns = min(_FORECAST_TURNS, 4 * len(self._catalogue.entries))
-            sends = self._relay.forecast(now, self._relay.cache.held)
-            self._forecast.extend(item for _, item in itertools.islice(sends, turns))
+            away = self._settings.contacts is not None and now > self._heard_at + _AWAY_AFTER_S
+            self._forecast.extend(self._relay.coming(now, turns, arrivals=not away))
             self._forecast_frame = broadcaster.data_frames
             broadcaster.announce(split(Subject.FORECAST, [sending, *self._forecast], broadcaster.turn))

@@ -27,11 +27,11 @@ class Satellite(Carousel):
     ) -> None:
         self._names = [content.entry.name for content in contents]
         self._mix = wsat if schedule == "wsat" else aggregate
-        popularity, mad = self._mixed(audiences), schedule != "flat"
+        popularity, mad = self.mixed(audiences), schedule != "flat"
         super().__init__(name, SATELLITE_INTERFACE, pacing, contents, secret_key, edition, popularity, mad)
 
     def set_audiences(self, now: float, audiences: Sequence[Audience]) -> None:
-        self.set_popularity(now, self._mixed(audiences))
+        self.set_popularity(now, self.mixed(audiences))
 
-    def _mixed(self, audiences: Sequence[Audience]) -> dict[str, float]:
+    def mixed(self, audiences: Sequence[Audience]) -> dict[str, float]:
         return dict(zip(self._names, self._mix(audiences).tolist(), strict=True)) if audiences else {}

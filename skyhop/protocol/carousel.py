@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+from skyhop.arrays import Floats
 from skyhop.content import Content
 from skyhop.protocol.broadcaster import Broadcaster, Pacing
-from skyhop.protocol.catalogue import Catalogue, PageEntries, open_page, public_key, sign_pages
+from skyhop.protocol.catalogue import Catalogue
 from skyhop.protocol.listings import Subject, popularity_listings, split
 from skyhop.protocol.node import Node
 from skyhop.protocol.programme import mad_cycle
+from skyhop.protocol.signed_pages import SignedPages
 from skyhop.protocol.wire import Listing, Packet
 
 
@@ -28,13 +30,14 @@ class Carousel(Node):
     ) -> None:
         super().__init__(name)
         self._broadcaster = Broadcaster(self, interface, pacing, self.outbox, self.counters)
-        self._secret_key, self._key = secret_key, public_key(secret_key)
+        self._secret_key = secret_key
         self._popularity, self._mad, self._announce_popularity = popularity or {}, mad, announce_popularity
         self.unreadable: set[str] = set()  # items that their store has lost, until they are replaced
         self._contents = list(contents)
         self._newer: dict[str, Content] = {}
         self._withdrawn: set[str] = set()
-        self._edition_due = self._scattered = False
+        self._edition_due = False
+        self._cycles: dict[bytes, list[int]] = {}  # designed ahead, by what they were designed from
         self._publish(edition)
 
     def start(self, now: float) -> None:
@@ -61,6 +64,11 @@ class Carousel(Node):
         self._newer.pop(name, None)
         self._edition_due = True
 
+    def design_ahead(self, popularity: Mapping[str, float]) -> None:
+        """Do now the long part of a later `set_popularity`. Nothing on the air changes."""
+        if self._mad:
+            self._mad_cycle(self._catalogue.shares(popularity), keep=True)
+
     def set_popularity(self, now: float, popularity: Mapping[str, float]) -> None:
         self._popularity = popularity
         self._broadcaster.restart_programme()
@@ -76,16 +84,14 @@ class Carousel(Node):
         newer = self._newer.pop(self._contents[item].entry.name, None)
         if newer is not None:
             self._contents[item] = newer
-            self._sign(item, item + 1)
-            self._broadcaster.announce([self._catalogue.page_of(item)])
-            self._scattered = True
+            page, run = self._pages.replace(item, newer.entry)
+            self._catalogue.learn(page, run)
+            self._broadcaster.announce([page])
+        self._pages.sign_ahead()
         return item, self._contents[item]
 
     def announcements(self) -> list[Packet]:
-        if self._scattered:  # gather the single entries into full pages again
-            self._sign(0, len(self._catalogue.entries))
-            self._scattered = False
-        return [*self._catalogue.pages(), *self._listings]
+        return [*(page for page, _ in self._pages.current()), *self._listings]
 
     def damaged(self, content: Content) -> None:
         name = content.entry.name
@@ -101,26 +107,26 @@ class Carousel(Node):
         kept = [content for name, content in latest.items() if name not in self._withdrawn]
         self._contents, self._newer = kept or self._contents[:1], {}
         self._withdrawn = set() if kept else {self._contents[0].entry.name}
-        self._edition_due = self._scattered = False
+        self._edition_due = False
         self._catalogue = Catalogue(edition, len(self._contents))
-        self._sign(0, len(self._contents))
+        self._pages = SignedPages(self._secret_key, edition, [content.entry for content in self._contents])
+        for page, run in self._pages.current():
+            self._catalogue.learn(page, run)
         numbers = self._catalogue.numbers
         self._design(next((numbers[name] for name in coming if name in numbers), None))
         self._broadcaster.announce_all()
 
-    def _sign(self, first: int, stop: int) -> None:
-        catalogue, entries = self._catalogue, tuple(content.entry for content in self._contents[first:stop])
-        for page in sign_pages(
-            self._secret_key, PageEntries(catalogue.edition, len(catalogue.entries), first, entries)
-        ):
-            catalogue.learn(page, open_page(self._key, page))
+    def _mad_cycle(self, popularity: Floats, keep: bool = False) -> list[int]:
+        durations = self._catalogue.frame_bytes.astype(float)
+        inputs = popularity.tobytes() + durations.tobytes()
+        cycle = self._cycles.get(inputs) or mad_cycle(popularity, durations)
+        if keep:
+            self._cycles[inputs] = cycle
+        return cycle
 
     def _design(self, first: int | None = None) -> None:
-        catalogue = self._catalogue
-        popularity = catalogue.shares(self._popularity)
-        self.cycle = list(range(len(popularity)))
-        if self._mad:
-            self.cycle = mad_cycle(popularity, catalogue.frame_bytes.astype(float))
+        popularity = self._catalogue.shares(self._popularity)
+        self.cycle = self._mad_cycle(popularity) if self._mad else list(range(len(popularity)))
         if first is not None and first in self.cycle:
             place = self.cycle.index(first)
             self.cycle = self.cycle[place:] + self.cycle[:place]

@@ -20,6 +20,7 @@ from skyhop.protocol.wire import BLOCK_OVERHEAD_BYTES, MAX_FRAME_BYTES, Beacon, 
 _UNLISTED_LAPS = 4  # an item that the programme does not name is taken to be this far off
 _SHORTEST = 1e-6  # of a believable pace or segment
 _DRIFT = 0.06  # how far blocks may stray from their pace, as a share of the data since the beacon
+_MANY_ITEMS = 64  # for so many, it is cheaper to keep all positions up to date than to search
 _Positions = TypeVar("_Positions", float, Floats)
 
 
@@ -182,6 +183,7 @@ class Guide:
         order = keys.argsort()
         self._keys = keys[order]
         self._key_positions = np.concatenate([self._starts, self._starts + self._lap, far])[order]
+        self._searched: tuple[int, Floats] | None = None
         self._indexed = True
         self._drop_anchor()
 
@@ -218,8 +220,23 @@ class Guide:
 
     def _next_positions(self, now: float, items: Ints | int) -> Floats:
         lap, turn = self._next_turn(now)
-        found = self._keys.searchsorted(items * (2 * len(self._starts)) + turn)
-        positions: Floats = self._key_positions[found] + lap * self._lap
+        many = isinstance(items, np.ndarray) and len(items) >= _MANY_ITEMS
+        positions: Floats = self._all_from(turn)[items] if many else self._search(items, turn)
+        return positions + lap * self._lap
+
+    def _search(self, items: Ints | int, turn: int) -> Floats:
+        """Where in two laps each item first comes, from a turn on."""
+        return self._key_positions[self._keys.searchsorted(items * (2 * len(self._starts)) + turn)]
+
+    def _all_from(self, turn: int) -> Floats:
+        """The same for every item. Only those sent between the last call's turn and this one have moved."""
+        last, positions = self._searched or (turn, None)
+        if positions is None or abs(turn - last) > len(positions):
+            positions = self._search(np.arange(len(self._units)), turn)
+        elif turn != last:
+            moved = self._items[min(turn, last) : max(turn, last)]
+            positions[moved] = self._search(moved, turn)
+        self._searched = turn, positions
         return positions
 
     def _turns(self, lap: int, first: int, count: int) -> Iterator[tuple[float, int]]:

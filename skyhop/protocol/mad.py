@@ -36,10 +36,9 @@ class MadRun:
 
     def __init__(self, time: float, weights: Floats, durations: Floats, last_sent: Floats, ready: Floats):
         self._time = float(time)
-        self._weights, self._durations, self._last_sent, self._ready = (
-            np.array(values, float) for values in (weights, durations, last_sent, ready)
-        )
-        self._due = np.full(len(weights), -math.inf)
+        self._weights, self._durations = np.array(weights, float), np.array(durations, float)
+        self._last_sent, self._ready = np.array(last_sent, float), np.array(ready, float)
+        self._due = np.zeros(len(weights))  # read only for items that are watched
         prepare(len(weights))
 
     @classmethod
@@ -63,8 +62,9 @@ class MadRun:
         """When each of `items` is first sent, or its limit if that is sooner."""
         due, watched = self._due, np.array(items, np.int64)
         due[watched] = limits
-        while (due[watched] > self._time).any():
-            self._advance(4 * len(due) + _SENDS_AT_ONCE, watched)
+        most = 4 * len(due) + _SENDS_AT_ONCE
+        while len(watched) and len(self._advance(most, watched)[0]) == most:
+            pass
         return due[watched]
 
     def _advance(self, most: int, watched: Ints) -> tuple[Floats, Ints]:

@@ -12,7 +12,9 @@ from collections.abc import Callable
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from skyhop.arrays import Floats, Ints
 
@@ -20,6 +22,9 @@ _LONG_SENDS, _SHORT_SENDS = 400, 24
 _LONG_MARGIN = 0.01  # by which the long list's bar is below the short list's
 _FIRST_MARGIN, _LEAST_MARGIN, _EASING = 0.02, 1e-4, 0.7  # of the short list's bar below the last winners
 _LANES = 16  # a list is padded to whole vectors
+_WORD = 64  # marks are read so many at a time, as the bits of one number
+_GATHER = np.uint64(0x0102040810204080)  # a product with it has the lowest bits of eight bytes in its top one
+_PLACE_BITS = 2**24 - 1
 _UNREADY = -1.0  # the score of an item that is not at hand
 
 Entries = tuple[Floats, Floats, Floats]  # weights, when last sent, and when at hand
@@ -33,7 +38,7 @@ def _entries(size: int) -> Entries:
 
 @register_jitable
 def _draw(
-    source: Entries, size: int, stretch: Stretch, bar: float, drawn: Entries, places: Ints, marks: Ints
+    source: Entries, size: int, stretch: Stretch, bar: float, drawn: Entries, places: Ints, marks: NDArray[np.uint8]
 ) -> int:
     """Copy the entries that can reach `bar` within the stretch, in order. `places` says where each was.
 
@@ -43,10 +48,15 @@ def _draw(
     weights, since, ready = source
     for place in range(size):
         marks[place] = (weights[place] * (until - since[place]) >= bar) & (ready[place] <= until)
-    count = np.uint64(0)
-    for place in range(size):
-        places[count] = place
-        count += np.uint64(marks[place])
+    marks[size : size + _WORD] = 0
+    count, octets = np.uint64(0), marks.view(np.uint64)
+    for first in range(0, size, _WORD):
+        word = np.uint64(0)
+        for octet in range(8):
+            word |= octets[np.uint64(first // 8 + octet)] * _GATHER >> np.uint64(56) << np.uint64(8 * octet)
+        while word:
+            places[count] = first + np.int64(trailing_zeros(word))
+            word, count = word & (word - np.uint64(1)), count + np.uint64(1)
     kept, alike, last = np.uint64(0), 0, places[max(0, int(count) - 1)]
     for index in range(int(count)):
         old = places[kept] = np.uint64(places[index])
@@ -55,6 +65,27 @@ def _draw(
         kept += np.uint64((not same) | (alike < sends))
         alike += same & (ready[old] <= now)
     return int(kept)
+
+
+@register_jitable(inline="always")
+def _best(weights: Floats, since: Floats, ready: Floats, size: int, now: float) -> tuple[int, float]:
+    """The first of the entries with the highest score, and that score.
+
+    Floats that are not negative have the order of their bits. With its place in the lowest of them, one
+    maximum finds an entry that is about the best. A second one tells whether any other is as good.
+    """
+    first = last = np.int64(-(2**63))
+    for place in range(size):
+        score = weights[place] * (now - since[place])
+        rank = np.float64(score if ready[place] <= now else _UNREADY).view(np.int64)
+        first, last = max(first, (rank | _PLACE_BITS) - place), max(last, (rank & ~_PLACE_BITS) + place)
+    winner, best = 0, _UNREADY
+    for place in range(~first & _PLACE_BITS, (last & _PLACE_BITS) + 1):
+        at = np.uint64(place)
+        score = weights[at] * (now - since[at])
+        if score > best and ready[at] <= now:
+            winner, best = place, score
+    return winner, best
 
 
 def _weigh_shortlists(
@@ -69,14 +100,10 @@ def _weigh_shortlists(
     items: Ints,
 ) -> int:
     total, room = len(weights), len(weights) + _LANES
-    long, short, scores = _entries(room), _entries(room), np.empty(room)
-    long_items, short_places, marks = (
-        np.empty(room, np.int64),
-        np.empty(room, np.int64),
-        np.empty(room, np.int64),
-    )
+    long, short = _entries(room), _entries(room)
+    long_items, short_places = np.empty(room, np.int64), np.empty(room, np.int64)
+    marks = np.empty((total // _WORD + 2) * _WORD, np.uint8)
     short_weights, short_since, short_ready = short
-    ranks = scores.view(np.int64)  # floats that are not negative have the order of their bits
     long_size, long_bar, long_until, long_stop = 0, np.inf, -np.inf, 0
     lowest, turn_s = 0.0, durations[0]
     for item in range(total):
@@ -97,14 +124,7 @@ def _weigh_shortlists(
 
         began, first, floor = time, sends, np.inf
         while time <= until and sends < stop:
-            top, winner = np.float64(_UNREADY).view(np.int64), padded
-            for place in range(padded):
-                score = short_weights[place] * (time - short_since[place])
-                rank = np.float64(score if short_ready[place] <= time else _UNREADY).view(np.int64)
-                ranks[place], top = rank, max(top, rank)
-            for place in range(padded):
-                winner = min(winner, place if ranks[place] == top else padded)
-            best = scores[winner]
+            winner, best = _best(short_weights, short_since, short_ready, padded, time)
             if best < bar:
                 margin *= 2 / _EASING
                 break

@@ -7,6 +7,7 @@ import numpy as np
 from skyhop.testbed.measure.journal import SOURCES
 from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.measure.table import UNSERVED, RequestTable, count_wrong_bytes
+from skyhop.testbed.measure.unrelayable import unrelayable_items
 
 _LATENESS_SHARE = 0.02  # of the mean latency
 _LATENESS_FLOOR_S = 0.001  # real time; no host does better, so a latency near it includes the host's own
@@ -23,6 +24,7 @@ def find_problems(table: RequestTable, measurements: Measurements) -> list[str]:
         *_lateness(table, measurements),
         *_gaps(measurements),
         *_drops(measurements),
+        *unrelayable_items(measurements),
     ]
     if wrong := count_wrong_bytes(table, measurements):
         problems.append(

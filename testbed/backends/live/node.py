@@ -11,7 +11,8 @@ from skyhop.client.gateway import DEFAULT_PORT, DEFAULT_TIMEOUT_S, Gateway, list
 from skyhop.client.node import Client
 from skyhop.client.uplink.node import UplinkClient
 from skyhop.content import DiskStore, MemoryStore, Store
-from skyhop.protocol.node import UPLINK_INTERFACE, Action, Publish
+from skyhop.ground_station.station import UNRELAYABLE
+from skyhop.protocol.node import UPLINK_INTERFACE, Action, Note, Publish
 from skyhop.runtime.clock import Clock
 from skyhop.runtime.driver import Driver
 from skyhop.runtime.filtered_driver import FilteredDriver
@@ -174,6 +175,8 @@ class LiveNode:
     def _act(self, now: float, action: Action) -> None:
         if self._gateway and self._gateway.answer(action):
             return
+        if isinstance(action, Note) and action.kind == UNRELAYABLE:
+            log.warning("%r cannot be relayed; raise the station's cache to %dB", *action.values)
         if not isinstance(action, Publish):
             self._journal.record(now, action)
         elif self._uplink:
