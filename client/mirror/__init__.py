@@ -1,0 +1,1 @@
+"""A folder that follows the broadcast: each file under its own name."""
