@@ -8,6 +8,7 @@ import logging
 import socket
 from collections.abc import Callable, Mapping, Sequence
 
+from skyhop.client.gateway.status import Status
 from skyhop.errors import InputError, MissingExtra
 from skyhop.protocol.node import Action, NotFound, Request, Served
 from skyhop.runtime.driver import Driver
@@ -48,8 +49,14 @@ async def _refuse_all(listening: socket.socket, reason: str) -> None:
 class Gateway:
     """Offer it every action of the node. Its requests have negative ids, so a workload's are told apart."""
 
-    def __init__(self, driver: Driver, contents: Contents, timeout_s: float) -> None:
-        self.driver, self.contents, self.timeout_s = driver, contents, timeout_s
+    def __init__(
+        self,
+        driver: Driver,
+        contents: Contents,
+        timeout_s: float,
+        status: Callable[[], Status | None] = lambda: None,
+    ) -> None:
+        self.driver, self.contents, self.timeout_s, self.status = driver, contents, timeout_s, status
         self._ids = itertools.count(-1, -1)
         self._waiting: dict[int, asyncio.Future[Served | None]] = {}
 

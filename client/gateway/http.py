@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 from aiohttp import web
 
-from skyhop.client.gateway import Gateway, index
+from skyhop.client.gateway import Gateway, index, metrics
 from skyhop.content import Content, StoreFailure
 from skyhop.protocol.node import Served
 
@@ -75,8 +75,13 @@ async def _respond(gateway: Gateway, private: bool, request: web.BaseRequest) ->
     if path in _INDEXES:
         render, content_type = _INDEXES[path]
         headers = {**_ALWAYS, "Content-Type": content_type, "Content-Security-Policy": _INDEX_POLICY}
-        pieces = _joined(render(gateway.driver.node.name, *gateway.contents()))
+        pieces = _joined(render(gateway.driver.node.name, *gateway.contents(), gateway.status()))
         return await _stream(request, web.StreamResponse(headers=headers), pieces)
+    if path == "/metrics":
+        lines = metrics.as_metrics(gateway.driver.node.counters, *gateway.contents(), gateway.status())
+        return web.Response(
+            body="".join(lines).encode(), headers=_ALWAYS | {"Content-Type": metrics.CONTENT_TYPE}
+        )
     if not path.startswith(index.ITEMS):
         return _refusal(404, f"The index is at /, and items are at {index.ITEMS}NAME.")
     name = unquote(path.removeprefix(index.ITEMS))
