@@ -58,6 +58,8 @@ class ClientCache:
         self._foretells = _definer(self._policy, "prefetches") is _definer(self._policy, "_prefetchable")
         for item, content in self.catalogue.salvage(store):
             self.offer(now, item, content)
+            if item not in self.contents:
+                store.drop(content.entry.name)
 
     def set_known_popularity(self, by_name: Mapping[str, float]) -> None:
         self._known = self.catalogue.shares(by_name)

@@ -37,6 +37,14 @@ def list_files(directory: Path, complain: Callable[[str], None] = _refuse) -> di
     return dict(sorted(files.items()))
 
 
+def is_listed(path: Path, directory: Path) -> bool:
+    """Whether the path is in the directory, and not hidden there."""
+    path, directory = path.resolve(), directory.resolve()
+    return path.is_relative_to(directory) and not any(
+        part.startswith(".") for part in path.relative_to(directory).parts
+    )
+
+
 def read_chunks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK_BYTES):

@@ -23,7 +23,7 @@ from skyhop.server.origin import Origin
 SETTLE_S = 0.5  # between two scans, at least
 _REST_PER_SCAN = 10  # so that scanning a large directory takes a tenth of the time
 _RETRY_S = 10.0  # after a store had no room
-_THREAD_TURN_S = 0.0002
+THREAD_TURN_S = 0.0002  # or each system call of the broadcast would wait 5 ms for the thread at the disk
 
 Stamp = tuple[int, int, int, int]
 
@@ -70,8 +70,7 @@ class Watcher:
 
     async def run(self, origin: Origin, call: Callable[[Callable[[float], object]], None]) -> None:
         """`call` is the driver's. The changes of one scan go together, so that they make one edition."""
-        # Or each system call of the broadcast would wait 5 ms for a reader.
-        sys.setswitchinterval(_THREAD_TURN_S)
+        sys.setswitchinterval(THREAD_TURN_S)
         lost = origin.broadcast.unreadable if isinstance(origin.broadcast, Carousel) else set()
 
         def apply(changes: list[Change], now: float) -> None:

@@ -1,5 +1,7 @@
 """An unattended client that is handed a broadcast by hand."""
 
+import math
+
 from on_air import KEY, carousel, sent
 
 from skyhop.client.cache import CacheSettings
@@ -10,8 +12,8 @@ from skyhop.protocol.cache import Capacity
 from skyhop.protocol.node import NotFound, Request
 
 
-def unattended(store, mirror=None, key=KEY):
-    settings = ClientSettings(key, "sat0", CacheSettings(Capacity(), Lru), 10**7)
+def unattended(store, mirror=None, key=KEY, items=math.inf):
+    settings = ClientSettings(key, "sat0", CacheSettings(Capacity(items), Lru), 10**7)
     client = UnattendedClient("client", settings, store, mirror)
     client.start(0.0)
     return client

@@ -115,13 +115,17 @@ class Catalogue:
         return weights / float(weights.sum()) if weights.any() else np.full(len(weights), 1 / len(weights))
 
     def salvage(self, store: Store) -> list[tuple[int, Content]]:
-        """Empty a store that was filled before this edition, and return what is still current."""
+        """Drop what this edition outdates, and return the rest, for the caller to keep or drop.
+
+        What is current stays in the store meanwhile, so that a kill does not lose it.
+        """
         current = []
         for entry in store.entries():
             item = self.numbers.get(entry.name)
             if item is not None and entry.same_symbols(self[item]) and (content := store.get(entry)):
                 current.append((item, content.as_version(self[item].version)))
-            store.drop(entry.name)
+            else:
+                store.drop(entry.name)
         return current
 
     def page_of(self, item: int) -> Page:

@@ -69,3 +69,13 @@ def test_the_signal_is_the_origins_own_frames_and_lasts_through_announced_silenc
     assert [client.reception.has_signal(now) for now in (7.0, 7.1)] == [True, False]
     hear(client, [Beacon(0, 0, 100.0, True, 1.0, 9.0)], 2.0)
     assert [client.reception.has_signal(now) for now in (32.0, 32.1)] == [True, False]
+
+
+def test_a_new_edition_takes_from_the_store_only_what_is_outdated_or_has_no_room():
+    store, dropped = filled_store(), []
+    drop = store.drop
+    store.drop = lambda name: (dropped.append(name), drop(name))
+    hear(unattended(store), broadcast(ITEMS, edition=2))
+    assert dropped == []
+    hear(unattended(store, items=1), broadcast(ITEMS, edition=3))
+    assert len(dropped) == len(store.entries()) == 1

@@ -84,6 +84,15 @@ def client(
     rate: Rate = "11mbit",
     name: Annotated[str | None, _flag("--name", "NAME", "Unique among its peers.")] = None,
     store: Store = None,
+    mirror: Annotated[
+        Path | None, _flag("--mirror", "DIR", "Write each file of the broadcast here, under its own name.")
+    ] = None,
+    mirror_only: Annotated[
+        list[str] | None, _flag("--mirror-only", "PATTERN", "Mirror only names like 'maps/*'. Repeatable.")
+    ] = None,
+    mirror_delete: Annotated[
+        bool, typer.Option("--mirror-delete", help="Remove mirrored files that leave the broadcast.")
+    ] = False,
 ) -> None:
     """Serve the broadcast's items over HTTP, from the cache, a peer or the air."""
     _need_linux()
@@ -96,7 +105,8 @@ def client(
     )
     settings = flags.client_settings(key, direct, cache, policy, rate_bps, store is not None)
     name, address = name or flags.client_name(interface), flags.address(listen)
-    daemon.run_daemon(roles.client(name, settings, interface, rate_bps, address, timeout_s, store))
+    mirroring = flags.mirror_settings(mirror, mirror_only or [], mirror_delete, store)
+    daemon.run_daemon(roles.client(name, settings, interface, rate_bps, address, timeout_s, store, mirroring))
 
 
 def _need_linux() -> None:

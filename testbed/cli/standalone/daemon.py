@@ -19,6 +19,8 @@ from skyhop.runtime.clock import Clock
 from skyhop.runtime.driver import Driver
 from skyhop.runtime.multicast import MulticastSocket
 
+_IP_RECVERR = 11
+
 log = logging.getLogger(__name__)
 
 
@@ -26,7 +28,11 @@ def open_socket(interface: str, device: str, listen: bool = True) -> MulticastSo
     devices = [name for _, name in socket.if_nameindex()]
     if device not in devices:
         raise InputError(f"this host has no interface {device!r}; use one of {', '.join(devices)}")
-    return MulticastSocket(interface, device, listen)
+    sock = MulticastSocket(interface, device, listen)
+    sock.socket.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)  # or a full queue drops frames in silence
+    if not listen:  # a broadcaster's listeners may be on its own host
+        sock.socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 1)
+    return sock
 
 
 @contextlib.contextmanager
@@ -75,8 +81,11 @@ def run_daemon(main: Coroutine[Any, Any, None]) -> None:
         loop.set_exception_handler(callback_failed)
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, task.cancel)
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
+        try:
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
+        except ExceptionGroup as group:
+            errors.append(group.exceptions[0])
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     uvloop.run(supervise())

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from skyhop.client.cache import CacheSettings
+from skyhop.client.mirror.mirror import MirrorSettings
 from skyhop.client.node import ClientSettings
 from skyhop.client.paced import LONGEST_SEGMENT_S
 from skyhop.client.policies import POLICIES as CLIENT_POLICIES
@@ -28,6 +29,7 @@ from skyhop.protocol.cache import Capacity
 from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE
 from skyhop.protocol.timetable import Timetable
 from skyhop.protocol.wire import MAX_FRAME_BYTES
+from skyhop.server.directory import is_listed
 from skyhop.testbed.cli.standalone.keys import read_public_key
 from skyhop.testbed.inputs.workload import read_workload
 from skyhop.testbed.scenario.plan.policies import bind_options, find_policy
@@ -105,6 +107,23 @@ def client_settings(
         MeshSettings(rate_bps, call_hops=kind.call_hops) if kind.cooperates else None,
         secrets.randbits(32),
     )
+
+
+def mirror_settings(
+    folder: Path | None, patterns: list[str], deletes: bool, store: Path | None
+) -> MirrorSettings | None:
+    if folder is None:
+        if patterns or deletes:
+            raise InputError(f"--mirror-{'only' if patterns else 'delete'} needs --mirror DIR")
+        return None
+    if store and (folder.resolve().is_relative_to(store.resolve()) or is_listed(store, folder)):
+        raise InputError(f"--mirror {folder} and --store {store} overlap; name two separate folders")
+    for pattern in patterns:
+        if not pattern or pattern.startswith(("/", ".")) or pattern.endswith("/"):
+            raise InputError(
+                f"--mirror-only: {pattern!r} can match no file; write it like 'maps/*' or '*.pdf'"
+            )
+    return MirrorSettings(folder, patterns, deletes)
 
 
 def client_name(device: str) -> str:

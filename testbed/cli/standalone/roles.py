@@ -4,24 +4,34 @@ import asyncio
 import contextlib
 import logging
 import math
+import sys
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from pathlib import Path
 
 from skyhop.client.gateway import Gateway, listen, require_aiohttp
-from skyhop.client.node import Client, ClientSettings
+from skyhop.client.mirror.mirror import Mirror, MirrorSettings
+from skyhop.client.node import ClientSettings
 from skyhop.client.paced import PacedClient
+from skyhop.client.unattended import UnattendedClient
+from skyhop.content import Store
 from skyhop.errors import InputError
 from skyhop.ground_station.station import Station, StationSettings
 from skyhop.protocol.broadcaster import Pacing
 from skyhop.protocol.catalogue import Catalogue, public_key
 from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE, Action, NotFound, Served
 from skyhop.protocol.receiver import Receiver
+from skyhop.protocol.reception import Reception
+from skyhop.protocol.wire import Packet
+from skyhop.runtime.driver import Driver
+from skyhop.server.directory import is_listed
 from skyhop.server.origin import Origin
 from skyhop.server.satellite import Satellite
-from skyhop.server.watch import Watcher
+from skyhop.server.watch import THREAD_TURN_S, Watcher
 from skyhop.testbed.cli.standalone import keys
 from skyhop.testbed.cli.standalone.daemon import driven, open_socket, opened_store
+from skyhop.testbed.cli.standalone.health import CHECK_GAP_S, Health
+from skyhop.testbed.cli.standalone.status import StatusSource
 
 _EDITIONS_PER_START = 1 << 32
 _NEWS_GAP_S = 0.25
@@ -30,11 +40,22 @@ _PATIENCE_S = 10.0
 log = logging.getLogger(__name__)
 
 
+class _WatchedStation(Station):
+    def __init__(self, settings: StationSettings, store: Store) -> None:
+        super().__init__("station", settings, store)
+        self.reception = Reception()
+
+    def hear(self, now: float, interface: str, packet: Packet) -> None:
+        super().hear(now, interface, packet)
+        if interface == SATELLITE_INTERFACE:
+            self.reception.hear(now, packet, self.receiver.catalogue)
+
+
 async def satellite(
     directory: Path, device: str, pacing: Pacing, repair_share: float, key_file: Path, folder: Path | None
 ) -> None:
     for flag, path in (("--key", key_file), ("--store", folder)):
-        if path and _is_served(path, directory):
+        if path and is_listed(path, directory):
             raise InputError(f"{flag} {path}: is in the served directory, so it would be sent; move it out")
     sender, secret = open_socket(SATELLITE_INTERFACE, device, listen=False), keys.secret_key(key_file)
     with contextlib.closing(keys.Serial(key_file, time.time())) as serial, opened_store(folder) as store:
@@ -51,19 +72,23 @@ async def satellite(
         origin = Origin("satellite", contents, store, epoch_s=serial.value, broadcast=carousel)
         del found, contents  # or no first version would ever leave the store
         with driven(origin, [sender]) as driver:
-            await watcher.run(origin, driver.call)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(_keep_checking(driver, Health([sender], origin.counters, None).check))
+                await watcher.run(origin, driver.call)
 
 
 async def station(settings: StationSettings, sky_device: str, device: str, folder: Path | None) -> None:
     sockets = [open_socket(SATELLITE_INTERFACE, sky_device), open_socket(RADIO_INTERFACE, device, False)]
-    with opened_store(folder) as store, driven(node := Station("station", settings, store), sockets):
+    with opened_store(folder) as store, driven(node := _WatchedStation(settings, store), sockets) as driver:
         log.info("listening on %s, and relaying on %s", sky_device, device)
-        async for catalogue in _editions(node.receiver, node.counters, "is a satellite on this network?"):
-            if settings.popularity and settings.popularity.keys().isdisjoint(catalogue.numbers):
-                log.warning("--counts names none of the items, so all count the same")
-            if not settings.capacity.holds(1, int(catalogue.sizes.max())):
-                largest = catalogue[int(catalogue.sizes.argmax())]
-                log.warning("%r cannot be relayed; raise --cache to %dB", largest.name, largest.size)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(_keep_checking(driver, Health(sockets, node.counters, node.reception).check))
+            async for catalogue in _editions(node.receiver, node.counters, "is a satellite on this network?"):
+                if settings.popularity and settings.popularity.keys().isdisjoint(catalogue.numbers):
+                    log.warning("--counts names none of the items, so all count the same")
+                if not settings.capacity.holds(1, int(catalogue.sizes.max())):
+                    largest = catalogue[int(catalogue.sizes.argmax())]
+                    log.warning("%r cannot be relayed; raise --cache to %dB", largest.name, largest.size)
 
 
 async def client(
@@ -74,36 +99,57 @@ async def client(
     address: tuple[str, int],
     timeout_s: float,
     folder: Path | None,
+    mirroring: MirrorSettings | None,
 ) -> None:
     require_aiohttp()
-    interfaces = {settings.interface, RADIO_INTERFACE} if settings.mesh else {settings.interface}
-    sockets = [open_socket(interface, device) for interface in interfaces]
+    interfaces = [settings.interface, RADIO_INTERFACE] if settings.mesh else [settings.interface]
+    sockets = [open_socket(interface, device) for interface in dict.fromkeys(interfaces)]
 
     def contents() -> tuple[dict[str, int], bool]:
-        return node.receiver.catalogue.sizes_by_name(), node.receiver.catalogue.complete
+        return node.catalogue.sizes_by_name(), node.catalogue.complete
 
     def act(now: float, action: Action) -> None:
         if isinstance(action, Served | NotFound):
             gateway.answer(action)
 
-    with listen(*address) as listening, opened_store(folder) as store:
-        node, host = Client(name, settings, store), f"[{address[0]}]" if ":" in address[0] else address[0]
+    def check(now: float) -> None:
+        health.check(now)
+        source.review(now)
+        node.review(now)
+        paced.wake(now)  # it passes on what the client has answered
+
+    with contextlib.ExitStack() as stack:
+        listening, store = stack.enter_context(listen(*address)), stack.enter_context(opened_store(folder))
+        mirror = (
+            stack.enter_context(contextlib.closing(Mirror(mirroring, settings.key))) if mirroring else None
+        )
+        node = UnattendedClient(name, settings, store, mirror)
+        driver = stack.enter_context(driven(paced := PacedClient(node, rate_bps), sockets, act))
+        health = Health(sockets, node.counters, node.reception)
+        source = StatusSource(node, settings.key, driver, health, mirror)
+        stack.callback(source.save)
+        stack.callback(node.save, math.inf)
+        gateway = Gateway(driver, contents, timeout_s, source.status)
+        host = f"[{address[0]}]" if ":" in address[0] else address[0]
+        log.info("%r serves http://%s:%d/", name, host, listening.getsockname()[1])
+        if node.catalogue.complete:
+            log.info("the stored catalogue lists %d items", len(node.catalogue.entries))
         direct = settings.interface == SATELLITE_INTERFACE
         hint = "is a satellite on this network?" if direct else "with no station, add --direct"
-        with driven(PacedClient(node, rate_bps), sockets, act) as driver:
-            gateway = Gateway(driver, contents, timeout_s)
-            log.info("%r serves http://%s:%d/", name, host, listening.getsockname()[1])
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(gateway.serve(listening))
-                async for _ in _editions(node.receiver, node.counters, hint):
-                    pass
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(gateway.serve(listening))
+            tasks.create_task(_keep_checking(driver, check))
+            if mirror:
+                sys.setswitchinterval(THREAD_TURN_S)
+                tasks.create_task(mirror.run(lambda: node.receiver.catalogue))
+            async for _ in _editions(node.receiver, node.counters, hint):
+                pass
 
 
-def _is_served(path: Path, directory: Path) -> bool:
-    path, directory = path.resolve(), directory.resolve()
-    return path.is_relative_to(directory) and not any(
-        part.startswith(".") for part in path.relative_to(directory).parts
-    )
+async def _keep_checking(driver: Driver, check: Callable[[float], None]) -> None:
+    while True:
+        await asyncio.sleep(CHECK_GAP_S)
+        driver.call(check)
 
 
 async def _editions(receiver: Receiver, counters: Mapping[str, int], hint: str) -> AsyncIterator[Catalogue]:

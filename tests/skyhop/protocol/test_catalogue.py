@@ -63,7 +63,8 @@ def test_a_store_is_reused_for_the_same_bytes_under_a_new_version_and_for_nothin
         store.keep(item(name, 3000, store=store))
     same = item("same", 3000).as_version(9)
     [(number, content)] = learned(pages([item("changed", 3000, 2).entry, same.entry]), 2).salvage(store)
-    assert (number, content.entry, content.read(), store.entries()) == (1, same.entry, same.read(), [])
+    assert (number, content.entry, content.read()) == (1, same.entry, same.read())
+    assert [entry.name for entry in store.entries()] == ["same"]  # a kill here would not lose it
     store.keep(content)
     store.keep(content.as_version(10))
     store.close()

@@ -1,16 +1,12 @@
 """The daemons as a user starts them, each in a network namespace on one plain bridge."""
 
-import contextlib
 import json
 import signal
-import subprocess
 import sys
-import time
 
 import pytest
-from runs import SKYHOP, command, write_files
-
-from skyhop.testbed.backends.kernel.tools import find_tool
+from lan import Lan, until
+from runs import command, write_files
 
 pytestmark = pytest.mark.needs("namespaces", "nsenter", "curl")
 
@@ -26,58 +22,6 @@ while True:
         seconds, nanoseconds = struct.unpack("ll", stamp[0][2])
         print(json.dumps([seconds + nanoseconds / 1e9, type(decode(data[28:])).__name__]), flush=True)
 """
-
-
-def until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-
-
-class Lan(contextlib.ExitStack):
-    def __init__(self, folder, hosts):
-        super().__init__()
-        self.folder, self.hosts, ip = folder, {}, find_tool("ip")
-        self._hold("bridge", ["unshare", "--user", "--map-root-user", "--net"])
-        steps = ["link add lan type bridge mcast_snooping 0", "link set lan up"]
-        for host in hosts:
-            self._hold(host, self.inside("bridge", "unshare", "--net"))
-            steps += [f"link add {host} up master lan type veth peer name eth0 netns {self.hosts[host]}"]
-        subprocess.run(self.inside("bridge", ip, "-b", "-"), input="\n".join(steps), text=True, check=True)
-        for number, host in enumerate(hosts, 1):
-            setup = f"link set lo up\naddress add 192.0.2.{number}/24 dev eth0\nlink set eth0 up"
-            subprocess.run(self.inside(host, ip, "-b", "-"), input=setup, text=True, check=True)
-
-    def _hold(self, name, unshare):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        holder = self.enter_context(subprocess.Popen([*unshare, "sh", "-c", "echo; read _"], **pipes))
-        holder.stdout.readline()
-        self.hosts[name] = holder.pid
-
-    def inside(self, host, *arguments):
-        return ["nsenter", f"--target={self.hosts[host]}", "-U", "-n", "--preserve-credentials", *arguments]
-
-    def start(self, host, *arguments):
-        with (self.folder / f"{host}.log").open("w") as log:
-            process = subprocess.Popen(self.inside(host, *map(str, arguments)), stdout=log, stderr=log)
-        self.enter_context(process)
-        self.callback(process.kill)
-        return process
-
-    def node(self, host, *arguments):
-        return self.start(host, *SKYHOP, "node", *arguments, "-i", "eth0")
-
-    def log(self, host):
-        return (self.folder / f"{host}.log").read_text()
-
-    def get(self, host, name):
-        """The status, the source, the version and the body."""
-        curl = ["curl", "-s", "--noproxy", "*", "-m", "60", f"localhost:8080/items/{name}", "-w"]
-        fields = "%{stderr}%{http_code} %header{server-timing}; 0%header{skyhop-version}"
-        done = subprocess.run(self.inside(host, *curl, fields), capture_output=True)
-        status, timing, version = done.stderr.decode().split()
-        return int(status), timing.partition(";")[0], int(version), done.stdout
 
 
 def test_files_cross_a_plain_bridge_and_follow_their_directory_through_a_restart(tmp_path):
