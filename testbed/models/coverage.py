@@ -43,6 +43,8 @@ def scenario_gaps(plan: Plan, cell: CellPlan) -> Gaps:
         if event.interests:  # a satellite that follows the interests carries one cell's shift to the others
             follows = plan.scenario.satellite and plan.scenario.satellite.schedule != "flat"
             felt = bool(follows) or event.interests.cell == cell.name
+        elif event.rain:  # felt only as an outage
+            felt = False
         else:
             name = event.target.node if event.target else event.kill or event.restart or ""
             felt = (plan.sites[name].cell if name in plan.sites else name) in (None, cell.name)
@@ -56,6 +58,8 @@ def link_gaps(plan: Plan, cell: CellPlan, latency_s: float | None) -> Gaps:
     gaps: Gaps = {}
     sky, below = plan.scenario.satellite, ("expected_s", "without_caches_s")
     hops = [("the satellite link", sky.link, sky.rate, (*below, "direct_s"))] if sky else []
+    if plan.sky and plan.sky.outages(cell.name, 0, plan.stop_s):
+        gaps["the outages of a satellite that moves"] = (*below, "direct_s")
     if cell.pacing:
         hops.append(("the cell's link", cell.section.link, cell.pacing.rate_bps, (*below, "lower_bound_s")))
     for name, section, rate_bps, moved in hops:
