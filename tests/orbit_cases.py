@@ -29,12 +29,17 @@ def shell(planes, each, tilt=86.0):
 
 
 def crossing_the_mask(name, number, height_km, at_s, rising):
-    """Above the equator, so that from EQUATOR it passes 10 degrees at about `at_s`."""
+    """Above the equator, so that from EQUATOR it passes 10 degrees at `at_s`."""
     radius_km, mask = _EARTH_KM + height_km, math.radians(10)
     turn_s = math.sqrt(398_600.8 / radius_km**3)
     away = math.acos(_EARTH_KM * math.cos(mask) / radius_km) - mask
     angle = _observer(EQUATOR, 0).sidereal_time() + (-away if rising else away) - (turn_s - 7.292e-5) * at_s
-    return orbit(name, number, turn_s * 86400 / math.tau, 0.01, 0, (math.degrees(angle) + 90) % 360, 1e-6)
+    anomaly = math.degrees(angle) + 90
+    for _ in range(4):  # Newton's method, as the Earth is no sphere
+        found = orbit(name, number, turn_s * 86400 / math.tau, 0.01, 0, anomaly % 360, 1e-6)
+        now, later = (seen(found, EQUATOR, at_s + ahead_s)[0] for ahead_s in (0, 10))
+        anomaly += (10 - now) / (later - now) * math.degrees(10 * (turn_s - 7.292e-5))
+    return found
 
 
 def with_checksum(line):

@@ -34,6 +34,7 @@ _KEYWORDS = {
     for keyword in ("OBJECT_NAME", "NORAD_CAT_ID", "EPOCH", *_NUMBERS_AND_DRAG, *_SGP4_NEEDS)
 }
 _ISO_TIME = re.compile(r"\d{4}-(?:\d\d-\d\d|(?P<day>\d{3}))[T ]\d\d:\d\d")
+_JSON_START = re.compile(r'\[\s*(\{|\]|$)|\{\s*("|$)')
 
 Fields = dict[str, str]
 Record = tuple[str, Fields]  # where in the file, and the values by keyword
@@ -56,7 +57,7 @@ def _read_omm(source: Source) -> Orbits:
     opening = "".join(source.head[:1])
     if opening.startswith("<"):
         spelling, records = "xml", _xml(source)
-    elif re.match(r'\[\s*(\{|\]|$)|\{\s*("|$)', opening):
+    elif any(map(_JSON_START.match, source.head[:3])):
         spelling, records = "json", _json(source)
     elif any(re.match(r"EPOCH\s*=", text) for text in source.head):
         spelling, records = "kvn", _kvn(source)

@@ -2,7 +2,6 @@
 
 import calendar
 import re
-import unicodedata
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
@@ -34,7 +33,7 @@ _SGP4_XP = "4"
 
 def _plain(text: str) -> str:
     """Without what a spreadsheet or a word processor puts around a line or into it."""
-    text = unicodedata.normalize("NFKC", text[:1000]).replace("\t", " ")
+    text = re.sub(r"\s", " ", text[:1000])
     return re.sub("[\u2010-\u2013\u2212]", "-", text).strip(' ",;')
 
 

@@ -3,6 +3,7 @@
 import difflib
 import fnmatch
 import functools
+import unicodedata
 from datetime import datetime
 from pathlib import Path
 
@@ -59,7 +60,7 @@ class Selection:
 
 
 def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @functools.lru_cache(maxsize=2)

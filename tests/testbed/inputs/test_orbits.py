@@ -123,6 +123,15 @@ def test_a_damaged_file_is_refused_with_its_place(saved, text, message):
         read_orbits(saved(text))
 
 
+def test_a_name_is_kept_as_it_is_written(saved):
+    assert "Nº 5 ㎡" in read_orbits(saved(TLE.replace("TWO", "Nº\N{NO-BREAK SPACE}5 ㎡"))).satellites
+
+
+def test_json_below_a_stray_line_is_refused_as_json(saved):
+    with pytest.raises(InputError, match="line 1: not valid JSON"):
+        read_orbits(saved(f"// saved today\n{JSON}"))
+
+
 def test_date_order_settles_a_spreadsheets_dates(saved):
     path = saved(CSV.replace("2030-02-03T", "02/03/2030 "))
     assert read_orbits(path, date_order="mdy").satellites["TWO"] == [TWO]
