@@ -37,6 +37,9 @@ def scenario_gaps(plan: Plan, cell: CellPlan) -> Gaps:
             gaps["the cost of messages lost on the uplink"] = ()
     elif plan.scenario.catalogue.updates:
         gaps["updates to items"] = _EXPECTED
+    if cell.radio and cell.pacing:
+        bounds = ("ammar_bound_s", "two_stage_bound_s")
+        gaps["a real radio"] = (*_EXPECTED_AND_BOUND, "without_caches_s", *bounds)
     if cell.demand.recorded:
         gaps["the times of replayed requests"] = _EXPECTED_AND_BOUND
     for event in plan.events:
