@@ -29,6 +29,7 @@ class ClientSettings:
     mesh: MeshSettings | None = None  # None: it neither asks nor answers peers
     seed: int | str = 0
     tuning_guard_s: float | None = None  # how early it tunes in for a block; None: it hears them all
+    outage_after_s: float = math.inf  # this long after a beacon, the programme foretells nothing
 
 
 class Client(Node):
@@ -125,9 +126,10 @@ class Client(Node):
         item = self.receiver.catalogue.numbers.get(name)
         if item is not None and self.held(item):
             return 0.0
-        if item is None or not self.receiver.guide.ready:
+        guide = self.receiver.guide
+        if item is None or not guide.ready or now - guide.segment_opened_at() > self._settings.outage_after_s:
             return math.inf
-        return self.receiver.guide.next_end(now, item) - now
+        return guide.next_end(now, item) - now
 
     def asking_peers(self, name: str) -> bool:
         return (

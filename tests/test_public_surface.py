@@ -27,6 +27,7 @@ FLAGS = {
     "link reset": LINK,
     "dissect": "--frames --json",
     "check": "--set --json",
+    "passes": "--set --contacts --json",
     "schema": "",
     "doctor": "--json",
     "compose": "--out --seed --set --speed --pcap",

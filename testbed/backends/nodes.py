@@ -1,5 +1,6 @@
 """Makes the node object for each site of a plan. Every back end runs what this returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -48,6 +49,13 @@ def _by_name(plan: Plan, popularity: Floats) -> dict[str, float]:
 
 def _partial_bytes(plan: Plan) -> int:
     return max(_PARTIAL_BYTES, 4 * int(plan.items.sizes.max()))
+
+
+def _outage_after_s(plan: Plan, cell: CellPlan) -> float:
+    """Three beacons in a row that fail to come tell a client that its satellite has set."""
+    return (
+        3.5 * plan.satellite.beacon_gap_s() if plan.satellite and plan.sky and not cell.pacing else math.inf
+    )
 
 
 def _satellite(plan: Plan, site: NodePlan, store: Store, incarnation: int) -> BuiltNode:
@@ -136,6 +144,7 @@ def _client(
             peers if cell.client_policy.cooperates else None,
             f"{plan.scenario.seed}/{incarnation}",
             _TUNING_GUARD_S * plan.speed if cell.section.clients.tune_in else None,
+            outage_after_s=_outage_after_s(plan, cell),
         )
         client = Client(site.name, settings, stores("cache"))
 

@@ -13,7 +13,8 @@ import typer
 
 from skyhop.errors import InputError, SkyhopError, one_line
 from skyhop.testbed.cli import commands
-from skyhop.testbed.cli.output import BAD_INPUT, FAILED
+from skyhop.testbed.cli.output import BAD_INPUT, FAILED, progress_bar
+from skyhop.testbed.scenario.progress import progress_display
 
 
 def _version(asked: bool) -> None:
@@ -35,6 +36,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and nothing here needs them
     for ending in (signal.SIGINT, signal.SIGTERM):  # also in a script's background job
         signal.signal(ending, signal.default_int_handler)
+    progress_display.set(progress_bar)
     app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, callback=_skyhop)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)

@@ -16,6 +16,7 @@ import numpy as np
 from skyhop.errors import InputError
 from skyhop.testbed.measure import uplink
 from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.measure.sky import SKY_FILE, write_sky
 from skyhop.testbed.measure.summary import FORMAT, summarise
 from skyhop.testbed.measure.table import SOURCE_NAMES, RequestTable, join_requests
 from skyhop.testbed.scenario.files import as_yaml
@@ -136,6 +137,8 @@ def finish_folder(folder: Path, measurements: Measurements) -> Result:
     table = join_requests(measurements)
     summary = summarise(table, measurements)
     _write_requests(folder / REQUESTS_FILE, table, measurements)
+    if sky := measurements.plan.sky:
+        write_sky(folder / SKY_FILE, sky, measurements.stop_s, spreadsheet_text)
     draft = folder / f"{SUMMARY_FILE}.part"
     draft.write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n", encoding="utf-8")
     draft.replace(folder / SUMMARY_FILE)

@@ -12,6 +12,7 @@ from skyhop.testbed.measure.energy import cell_energy
 from skyhop.testbed.measure.journal import SOURCES
 from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.measure.radio import add_radio
+from skyhop.testbed.measure.sky import sky_figures
 from skyhop.testbed.measure.statistics import batch_means_interval
 from skyhop.testbed.measure.table import RequestTable
 from skyhop.testbed.measure.validity import find_problems
@@ -53,6 +54,8 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
         "model": expect(plan),
     }
     add_radio(summary, measurements)
+    if plan.sky:
+        summary["sky"] = sky_figures(plan.sky, scenario.warmup, scenario.warmup + measured_s)
     if plan.has_origin and measured_s:
         _add_uplink(summary, table, measurements)
     return summary

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from skyhop.testbed.scenario.demand import Requests
 from skyhop.testbed.scenario.input_files import Mobility
 from skyhop.testbed.scenario.links import LinkSection
+from skyhop.testbed.scenario.orbit import SiteSection
 from skyhop.testbed.scenario.quantities import (
     CacheRoom,
     Coordinate,
@@ -119,6 +120,7 @@ class UplinkSection(Section):
 
 
 class CellSection(Section):
+    site: SiteSection | None = None
     station: StationSection | None = None
     clients: ClientsSection
     mesh: MeshSection | None = None

@@ -6,10 +6,11 @@ from pydantic import model_validator
 
 from skyhop.testbed.scenario.demand import Interests
 from skyhop.testbed.scenario.links import Interface, LinkValues
+from skyhop.testbed.scenario.orbit import RainChange
 from skyhop.testbed.scenario.quantities import Time
 from skyhop.testbed.scenario.section import Section
 
-_ACTIONS = ("link", "cut", "restore", "kill", "restart", "interests")
+_ACTIONS = ("link", "cut", "restore", "kill", "restart", "interests", "rain")
 
 
 class Target(Section):
@@ -41,6 +42,7 @@ class Event(Section):
     kill: str | None = None
     restart: str | None = None
     interests: Shift | None = None
+    rain: RainChange | None = None
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
@@ -56,6 +58,8 @@ class Event(Section):
         return self.link or self.cut or self.restore
 
     def describe(self) -> str:
+        if self.rain:
+            return f"rain {self.rain.cell} {self.rain.rate:g}mm/h"
         if self.target:
             values = self.target.model_dump(exclude_none=True, exclude={"node", "interface"})
             changes = "".join(f" {key} {value}" for key, value in values.items())

@@ -8,6 +8,8 @@ from skyhop.testbed.scenario.cells import CellSection
 from skyhop.testbed.scenario.demand import CatalogueSection
 from skyhop.testbed.scenario.events import Event
 from skyhop.testbed.scenario.links import LinkSection
+from skyhop.testbed.scenario.orbit import BudgetSection, OrbitSection
+from skyhop.testbed.scenario.orbit_quantities import Instant
 from skyhop.testbed.scenario.quantities import Count, Rate, Span, Time
 from skyhop.testbed.scenario.section import AnyCase, KeyProblem, Section
 
@@ -20,12 +22,15 @@ class SatelliteSection(Section):
     rate: Rate
     schedule: Annotated[Literal["flat", "aggregate", "wsat"], AnyCase] = "flat"
     link: LinkSection | None = None
+    orbit: OrbitSection | None = None  # without one it is always in view
+    budget: BudgetSection | None = None
 
 
 class Scenario(Section):
     version: Count
     name: str = "scenario"
     seed: Count = 1
+    start: Instant | None = None  # time 0 below an orbit; by default its newest epoch
     warmup: Time = 0.0
     duration: Span
     drain: Time | None = None  # by default ten of the slowest cycles, and 10 s at least

@@ -8,10 +8,12 @@ import typer
 from skyhop.testbed.cli import options
 from skyhop.testbed.cli.output import print_json, print_table
 
+_JSON_OPTIONS = {"encoding", "date_order"}  # of an orbit file; any other key changes a scenario
+
 
 def check(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A scenario, movement, workload or link trace.")
+        Path, typer.Argument(metavar="FILE", help="A scenario, movement, workload, link trace or orbit file.")
     ],
     changes: options.Changes = None,
     as_json: options.Json = False,
@@ -37,7 +39,8 @@ def _reading_options(file: Path, given: dict[str, object]) -> dict[str, Any]:
     from skyhop.testbed.scenario.files import validated
     from skyhop.testbed.scenario.input_files import TraceFile, WorkloadFile
 
-    if not given or file.suffix.lower() in (".yaml", ".yml", ".json"):
+    suffix = file.suffix.lower()
+    if not given or suffix in (".yaml", ".yml") or (suffix == ".json" and given.keys() - _JSON_OPTIONS):
         return {}
     section = WorkloadFile if given.keys() <= WorkloadFile.model_fields.keys() else TraceFile
     found = validated(section, {**given, "file": str(file)}, "--set").options()
@@ -47,6 +50,7 @@ def _reading_options(file: Path, given: dict[str, object]) -> dict[str, Any]:
 def _scenario_facts(file: Path, changes: dict[str, object]) -> dict[str, object]:
     from skyhop.testbed.api import make_plan
     from skyhop.testbed.measure.radio import radio_ranges
+    from skyhop.testbed.measure.sky import sky_facts
 
     plan = make_plan(file, changes=changes)
     return {
@@ -60,6 +64,7 @@ def _scenario_facts(file: Path, changes: dict[str, object]) -> dict[str, object]
         "requests_per_s": sum(cell.demand.rate for cell in plan.cells.values()),
         "events": len(plan.events),
         **({"radio": ranges} if (ranges := radio_ranges(plan)) else {}),
+        **({"sky": sky_facts(plan.sky, plan.stop_s)} if plan.sky else {}),
     }
 
 

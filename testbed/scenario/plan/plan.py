@@ -22,6 +22,7 @@ from skyhop.testbed.scenario.model import Scenario
 from skyhop.testbed.scenario.plan.cell import CellPlan, under
 from skyhop.testbed.scenario.plan.demand import popularity_of
 from skyhop.testbed.scenario.plan.items import find_items
+from skyhop.testbed.scenario.plan.sky import plan_sky
 from skyhop.testbed.scenario.plan.uplink import update_rates, uplink_settings
 from skyhop.testbed.scenario.plan.wiring import Wiring
 from skyhop.testbed.scenario.section import KeyProblem, nearest
@@ -140,7 +141,8 @@ class Plan:
                     cycle_s = max(cycle_s, self._longest_gap_s(cell.pacing, popularity if mad else None))
         if self.satellite:
             cycle_s += self._longest_gap_s(self.satellite, self.satellite_popularity())
-        return max(_SHORTEST_DRAIN_S, _DRAIN_CYCLES * cycle_s)
+        listening_s = max(_SHORTEST_DRAIN_S, _DRAIN_CYCLES * cycle_s)
+        return self.sky.time_to_hear_s(self.stop_s, listening_s) if self.sky else listening_s
 
     def _longest_gap_s(self, pacing: Pacing, popularity: Floats | None) -> float:
         """About how long the rarest item takes to come round, by the square-root rule under MAD."""
@@ -169,6 +171,7 @@ class Plan:
                 if cell.section.uplink:
                     uplink_settings(cell, self.items, self.update_rates, scenario.seed)
         self._check_limits()
+        self.sky = plan_sky(scenario, self.ports)
 
     def _resolve_event(self, event: Event, links: dict[Port, Link]) -> None:
         if event.at > self.stop_s:
@@ -186,7 +189,7 @@ class Plan:
                 if cell is None or cell.demand.recorded:
                     raise KeyProblem("cell", "name a cell whose requests have a 'rate'")
                 cell.demand.phases.append((event.at, popularity_of(shift, self.items, self.scenario.seed)))
-            else:
+            elif not event.rain:  # which is the sky's
                 self.site(event.kill or event.restart or "")
 
     def warn_of_idle_links(self) -> None:

@@ -17,7 +17,9 @@ import yaml
 from skyhop.arrays import Floats, Ints
 from skyhop.errors import InputError
 from skyhop.testbed.measure.folder import REQUESTS_FILE, SCENARIO_FILE, SUMMARY_FILE, Result, plain_text
+from skyhop.testbed.measure.sky import SKY_FILE
 from skyhop.testbed.scenario.files import validated
+from skyhop.testbed.views.report.sky_record import SkyFigures, SkyRecord, read_sky
 from skyhop.testbed.views.report.summary_model import Expectation, Figures, Summary
 
 _COLUMNS = {"node": int, "item": int, "issued_s": float, "latency_s": float}
@@ -50,6 +52,7 @@ class RunFolder:
     item: Ints
     whole: Group
     cells: list[Group]
+    sky: SkyRecord | None = None
 
     @property
     def label(self) -> str:
@@ -82,6 +85,7 @@ def _read_run(folder: Path, label: str, numbers: dict[str, int]) -> RunFolder:
     with reading(folder / SUMMARY_FILE):
         try:
             summary = validated(Summary, given, "")
+            sky_figures = validated(SkyFigures, given["sky"], "sky") if "sky" in given else None
         except InputError as error:
             raise ValueError(str(error).removesuffix("; add it")) from None
         if any(
@@ -96,6 +100,8 @@ def _read_run(folder: Path, label: str, numbers: dict[str, int]) -> RunFolder:
         table = _read_requests(folder / REQUESTS_FILE, numbers)
         if (rows := len(table["node"])) != summary.requests.issued:
             raise ValueError(f"it has {rows} requests, and {SUMMARY_FILE} counts {summary.requests.issued}")
+    with reading(folder / SKY_FILE):
+        sky = read_sky(folder / SKY_FILE, sky_figures) if sky_figures else None
 
     def group(label: str, figures: Figures, model: Expectation, rows: Any) -> Group:
         stale_s = table["stale_s"][rows] if "stale_s" in table else None
@@ -110,7 +116,7 @@ def _read_run(folder: Path, label: str, numbers: dict[str, int]) -> RunFolder:
         for name, cell in summary.cells.items()
     ]
     whole = group(label, summary, summary.model, slice(None))
-    return RunFolder(summary, text, settings, table["node"], table["item"], whole, cells)
+    return RunFolder(summary, text, settings, table["node"], table["item"], whole, cells, sky)
 
 
 def _read_requests(path: Path, numbers: dict[str, int]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from skyhop.testbed.views.report.opening import how_run, open_one, open_several
 from skyhop.testbed.views.report.page import Html, HtmlPage, badge, bullets, folded, table, tag, tiles
 from skyhop.testbed.views.report.radio_section import add_radios
 from skyhop.testbed.views.report.run_folder import Group, RunFolder
+from skyhop.testbed.views.report.sky_section import add_sky_section
 from skyhop.testbed.views.report.summary_model import Cell, Map, Summary
 from skyhop.testbed.views.report.wording import (
     UNKNOWN,
@@ -29,6 +30,7 @@ def run_page(runs: Sequence[RunFolder]) -> HtmlPage:
         page, rows, noun = open_several(runs), [run.whole for run in runs], "Run"
     lines = [first.whole] if len(runs) == 1 and len(rows) > MOST_LINES else rows
     _latency(page, runs, rows, lines, noun)
+    add_sky_section(page, runs)
     _uplink(page, runs, rows, lines, noun)
     _channels(page, runs)
     add_radios(page, runs)
