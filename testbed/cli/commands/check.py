@@ -47,6 +47,7 @@ def _reading_options(file: Path, given: dict[str, object]) -> dict[str, Any]:
 def _scenario_facts(file: Path, changes: dict[str, object]) -> dict[str, object]:
     from skyhop.testbed.api import make_plan
     from skyhop.testbed.measure.radio import radio_ranges
+    from skyhop.testbed.measure.sky import sky_facts
 
     plan = make_plan(file, changes=changes)
     return {
@@ -60,6 +61,7 @@ def _scenario_facts(file: Path, changes: dict[str, object]) -> dict[str, object]
         "requests_per_s": sum(cell.demand.rate for cell in plan.cells.values()),
         "events": len(plan.events),
         **({"radio": ranges} if (ranges := radio_ranges(plan)) else {}),
+        **({"sky": sky_facts(plan.sky, plan.stop_s)} if plan.sky else {}),
     }
 
 
