@@ -1,21 +1,7 @@
 """The event that puts a node in a new place."""
 
-from collections.abc import Callable
-from typing import Annotated
-
-from pydantic import WrapValidator
-
-from skyhop.testbed.scenario.quantities import Distance
+from skyhop.testbed.scenario.quantities import Coordinate
 from skyhop.testbed.scenario.section import Section
-
-
-def _signed(value: object, distance: Callable[[object], float]) -> float:
-    """Unlike a distance, a coordinate may be negative, as those of movement files are."""
-    text = str(value).strip()
-    return 0.0 - distance(text[1:]) if text.startswith("-") else distance(value)
-
-
-Coordinate = Annotated[Distance, WrapValidator(_signed)]
 
 
 class Move(Section):

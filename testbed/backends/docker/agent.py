@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import ipaddress
 import os
+import shutil
 import signal
 import socket
 import stat
@@ -15,10 +16,12 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from skyhop.errors import SkyhopError
 from skyhop.testbed.backends.docker.line import CHUNK_BYTES, Ends, Line
+from skyhop.testbed.backends.kernel import netlink
+from skyhop.testbed.backends.kernel.endings import cannot_run, end_other_processes, shell_status
 from skyhop.testbed.backends.kernel.offload import disable_offload
 from skyhop.testbed.backends.kernel.tools import run_batch
 
@@ -42,13 +45,23 @@ class _Addresses(dict[str, ContainerAddress]):
         raise SkyhopError(f"cannot find the container {host}; all must be on one network")
 
 
+class Child(Protocol):
+    @property
+    def pid(self) -> int: ...
+
+    def kill(self) -> None: ...
+
+    async def wait(self) -> int: ...
+
+
 class Agent:
     """Each public method but `run` is an order. Orders are carried out one after another."""
 
     def __init__(self, ends: Ends) -> None:
-        self._line = Line(ends, lambda: asyncio.open_connection("127.0.0.1", self._port))
+        self._line = Line(ends, self._connect)
         self._port = 0  # where the launcher's connections go
-        self._child: asyncio.subprocess.Process | None = None
+        self._child: Child | None = None
+        self._programs: list[asyncio.Task[None]] = []
 
     async def run(self) -> None:
         async for kind, values in self._line.messages():
@@ -69,6 +82,10 @@ class Agent:
         addresses = _Addresses()
         run_batch(tool, [step.format_map(addresses) for step in steps])
 
+    async def set_up(self, interfaces: list[list[Any]], hosts: str) -> None:
+        netlink.set_up([netlink.InterfacePlan(*each) for each in interfaces])
+        Path("/etc/hosts").write_text(hosts)
+
     async def disable_offloads(self, devices: list[str]) -> None:
         for device in devices:
             disable_offload(device)
@@ -81,9 +98,7 @@ class Agent:
 
     async def start(self, command: list[str]) -> None:
         output, input_ = os.pipe()
-        self._child = await asyncio.create_subprocess_exec(
-            *command, stdin=subprocess.DEVNULL, stdout=input_, stderr=input_
-        )
+        self._child = await self._spawn(command, input_)
         os.close(input_)
         self._watching = asyncio.create_task(self._watch(self._child, await _pipe_reader(output)))
 
@@ -94,21 +109,66 @@ class Agent:
                 child.kill()
             await self._watching
 
+    async def start_program(
+        self, root: str, name: str, command: list[str], output: str, files: dict[str, str]
+    ) -> None:
+        """It runs in the folder `name` below `root`, with a copy of each of `files`."""
+        folder = Path(root, name)
+        folder.mkdir(parents=True)
+        for copy, source in files.items():
+            (folder / copy).parent.mkdir(parents=True, exist_ok=True)
+            Path(shutil.copyfile(source, folder / copy)).chmod(0o755)
+        reading, writing = os.pipe()
+        self._programs.append(asyncio.create_task(self._forward(await _pipe_reader(reading), "file", output)))
+        try:
+            program = await asyncio.create_subprocess_exec(
+                *command,
+                stdin=subprocess.DEVNULL,
+                stdout=writing,
+                stderr=writing,
+                cwd=folder,
+                start_new_session=True,
+            )
+            self._programs.append(asyncio.create_task(self._watch_program(name, program)))
+        except OSError as error:
+            message, status = cannot_run(command[0], error)
+            os.write(writing, f"{message}\n".encode())
+            await self._line.send("program_ended", name, status)
+        finally:
+            os.close(writing)
+
+    async def end_programs(self) -> None:
+        await asyncio.to_thread(end_other_processes, [self._child.pid] if self._child else [])
+        if self._programs:
+            await asyncio.wait(self._programs, timeout=_LAST_OUTPUT_S)
+
     async def hand_over(self, folder: str) -> None:
         """Send what the run has written, such as captures. A node's stores stay with it."""
         for path in sorted(Path(folder).rglob("*")):
             name = path.relative_to(folder)
             if path.is_file() and name.parts[0] != "stores":
+                await self._line.send("file", str(name), b"")
                 with path.open("rb") as file:
                     while data := file.read(CHUNK_BYTES):
                         await self._line.send("file", str(name), data)
 
-    async def _watch(self, child: asyncio.subprocess.Process, output: asyncio.StreamReader) -> None:
-        async def forward() -> None:
-            while data := await output.read(CHUNK_BYTES):
-                await self._line.send("log", data)
+    async def _connect(self) -> Ends:
+        return await asyncio.open_connection("127.0.0.1", self._port)
 
-        forwarding = asyncio.create_task(forward())
+    async def _spawn(self, command: list[str], output: int) -> Child:
+        return await asyncio.create_subprocess_exec(
+            *command, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+        )
+
+    async def _forward(self, output: asyncio.StreamReader, kind: str, *names: str) -> None:
+        while data := await output.read(CHUNK_BYTES):
+            await self._line.send(kind, *names, data)
+
+    async def _watch_program(self, name: str, program: asyncio.subprocess.Process) -> None:
+        await self._line.send("program_ended", name, shell_status(await program.wait()))
+
+    async def _watch(self, child: Child, output: asyncio.StreamReader) -> None:
+        forwarding = asyncio.create_task(self._forward(output, "log"))
         code = await child.wait()
         await asyncio.wait([forwarding], timeout=_LAST_OUTPUT_S)  # a child of its own may hold the pipe
         if child is self._child:
@@ -131,10 +191,10 @@ async def _standard_ends() -> Ends:
     return await _pipe_reader(0), asyncio.StreamWriter(*pipe, None, loop)
 
 
-async def main() -> None:
+async def main(kind: type[Agent] = Agent) -> None:
     signal.signal(signal.SIGTERM, lambda number, _: os._exit(128 + number))
     try:
-        await Agent(await _standard_ends()).run()
+        await kind(await _standard_ends()).run()
     except (SkyhopError, OSError) as error:
         print(error, file=sys.stderr, flush=True)
         os._exit(1)

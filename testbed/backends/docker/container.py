@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 from skyhop.errors import SkyhopError
 from skyhop.testbed.backends.docker.line import CHUNK_BYTES, Ends, Line
 from skyhop.testbed.backends.kernel.endings import ending_text
+from skyhop.testbed.backends.live.backend import Arbiters
 from skyhop.testbed.measure.folder import log_path
 
 
@@ -21,6 +22,8 @@ class StartedContainer(NamedTuple):
 
 class Provider(Protocol):
     """Where containers come from: the Docker engine, or a Compose project that has started them."""
+
+    arbiters: Arbiters  # each gets a container
 
     async def open(self) -> None: ...
 
@@ -59,6 +62,7 @@ class Container:
         self._log = log_path(folder, name)
         self._waiting: deque[asyncio.Event] = deque()
         self._files: set[Path] = set()
+        self.programs: dict[str, Callable[[str, int | None], None]] = {}  # those that run, and whom to tell
 
     async def listen(self) -> None:
         try:
@@ -68,6 +72,8 @@ class Container:
         except (OSError, ValueError) as error:
             self.gone = f"was cut off ({error})"
         self._ended(self, self.gone)
+        for name in list(self.programs):
+            self.programs.pop(name)(name, None)
         for event in self._waiting:
             event.set()
 
@@ -100,6 +106,8 @@ class Container:
                     log.write(data)
             case "file", str(name), bytes(data):
                 self._save(name, data)
+            case "program_ended", str(name), int(status) if name in self.programs:
+                self.programs.pop(name)(name, status)
             case "exited", int(code):
                 self._ended(self, ending_text(code))
 

@@ -17,7 +17,8 @@ from skyhop.errors import SkyhopError
 from skyhop.testbed.backends.docker import network
 from skyhop.testbed.backends.docker.cleanup import RUN_LABEL
 from skyhop.testbed.backends.docker.container import StartedContainer, last_words
-from skyhop.testbed.backends.live.backend import BROKER, RunContext
+from skyhop.testbed.backends.live.backend import BROKER, Arbiters, RunContext
+from skyhop.testbed.backends.live.shares import share_channels
 from skyhop.testbed.docker.boot import GREETING
 from skyhop.testbed.measure.folder import log_path
 
@@ -46,6 +47,7 @@ def _module_command(name: str) -> list[str]:
 class Engine:
     def __init__(self, setting: RunContext) -> None:
         self._plan, self._run, self._folder = setting.plan, setting.run, setting.folder
+        self.arbiters: Arbiters = share_channels(setting.plan)
         self._network = f"skyhop-{setting.run}"
         self._starting = asyncio.Semaphore(_AT_ONCE)
         self._clients: list[asyncio.subprocess.Process] = []
@@ -136,7 +138,7 @@ class Engine:
     def _run_arguments(self, name: str, host: str) -> list[str]:
         sysctls = {
             key: value
-            for key, value in network.SYSCTLS.items()
+            for key, value in network.sysctls(self._plan, name).items()
             if Path("/proc/sys", *key.split(".")).exists()  # a kernel may be without IPv6
         }
         return [

@@ -7,6 +7,7 @@ from pathlib import Path
 import yaml
 
 from skyhop.testbed.backends.docker import network
+from skyhop.testbed.backends.docker.services import project_arbiters
 from skyhop.testbed.backends.docker.uploads import Inputs
 from skyhop.testbed.backends.live.backend import BROKER
 from skyhop.testbed.docker.boot import read_source, write_source
@@ -57,13 +58,14 @@ def _flow(value: object) -> str:
 
 def compose_text(plan: Plan, arguments: Sequence[str], source: str, build: bool = False) -> str:
     """The launcher runs `skyhop ARGUMENTS` from the folder `source`. A checkout can also `build`."""
-    hosts = network.host_names(plan)
+    hosts = network.host_names(plan, project_arbiters(plan))
+    common = network.sysctls(plan, plan.clients[0].name)
     command = ["python", "-P", "-m", "skyhop.testbed.docker.launcher", *arguments, "--backend=docker"]
     text = _TEMPLATE.format(
         boot=_flow([*network.BOOT_COMMAND, "launcher"]),
         capabilities=_flow(network.CAPABILITIES),
         dns=network.NO_DNS,
-        sysctls=_flow(network.SYSCTLS),
+        sysctls=_flow(common),
         options=_flow(network.BRIDGE_OPTIONS),
         command=_flow(command),
         volumes=_flow([f".:{PROJECT}", f"{source}:/opt/skyhop:ro"]),
@@ -73,6 +75,8 @@ def compose_text(plan: Plan, arguments: Sequence[str], source: str, build: bool 
         keys: dict[str, object] = {"hostname": host}
         if name != host:
             keys["labels"] = {network.NODE_LABEL: name}
+        if (sysctls := network.sysctls(plan, name)) != common:
+            keys["sysctls"] = sysctls
         if shares := network.cpu_shares(plan, name):
             keys["cpu_shares"] = shares
         if name == BROKER:  # all others depend on it, so its image is built before they look for theirs

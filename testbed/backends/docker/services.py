@@ -8,14 +8,23 @@ import os
 from skyhop.errors import SkyhopError
 from skyhop.testbed.backends.docker.container import StartedContainer
 from skyhop.testbed.backends.docker.line import Ends
+from skyhop.testbed.backends.live.backend import Arbiters
+from skyhop.testbed.backends.live.shares import share_channels
 from skyhop.testbed.docker.boot import GREETING, LAUNCHER_PORT
+from skyhop.testbed.scenario.plan.plan import Plan
 
 IN_PROJECT = "SKYHOP_COMPOSE"  # set in the launcher's container
 _CALL_S = 120.0  # without one more container calling
 
 
+def project_arbiters(plan: Plan) -> Arbiters:
+    """One, since the services are fixed before the host that will run them is known."""
+    return share_channels(plan, cores=1)
+
+
 class Services:
-    def __init__(self) -> None:
+    def __init__(self, plan: Plan) -> None:
+        self.arbiters = project_arbiters(plan)
         self._calls: dict[str, asyncio.Queue[Ends]] = collections.defaultdict(asyncio.Queue)
         self._count = 0
         self._server: asyncio.AbstractServer | None = None

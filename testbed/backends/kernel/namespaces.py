@@ -4,10 +4,12 @@ import contextlib
 import ctypes
 import os
 import signal
+from collections.abc import Mapping
 from pathlib import Path
 
-MOUNT, USER, PID, NET = 0x00020000, 0x10000000, 0x20000000, 0x40000000
+MOUNT, UTS, USER, PID, NET = 0x00020000, 0x04000000, 0x10000000, 0x20000000, 0x40000000
 _SET_PARENT_DEATH_SIGNAL, _SET_NAME = 1, 15
+_LIBC = ctypes.CDLL(None, use_errno=True)
 _REFUSALS = {  # a setting, the value with which it refuses, and one with which it allows
     "kernel/unprivileged_userns_clone": ("0", "1"),
     "kernel/apparmor_restrict_unprivileged_userns": ("1", "0"),
@@ -17,7 +19,7 @@ _REFUSALS = {  # a setting, the value with which it refuses, and one with which 
 
 
 def system_call(name: str, *arguments: int | bytes | None) -> None:
-    if getattr(ctypes.CDLL(None, use_errno=True), name)(*arguments):
+    if getattr(_LIBC, name)(*arguments):
         raise OSError(ctypes.get_errno(), f"{name}: {os.strerror(ctypes.get_errno())}")
 
 
@@ -45,10 +47,15 @@ def name_process(name: str) -> None:
     system_call("prctl", _SET_NAME, name.encode()[:15], 0, 0, 0)
 
 
-def set_sysctl(name: str, value: str) -> None:
-    """In the current namespace. One that the kernel lacks has nothing to switch off."""
-    with contextlib.suppress(FileNotFoundError):
-        Path("/proc/sys", name).write_text(value)
+def set_sysctls(values: Mapping[str, str]) -> dict[str, str]:
+    """In the current namespace. Returns those that differed; one that the kernel lacks needs no value."""
+    changed = {}
+    for name, value in values.items():
+        with contextlib.suppress(FileNotFoundError), open(f"/proc/sys/{name}", "r+b", 0) as file:  # noqa: PTH123
+            if file.read(256).decode().split() != value.split():
+                os.pwrite(file.fileno(), value.encode(), 0)
+                changed[name] = value
+    return changed
 
 
 def explain_refusal(error: OSError) -> str:

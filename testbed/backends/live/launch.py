@@ -2,11 +2,12 @@
 
 import asyncio
 import dataclasses
+import functools
 import json
 import logging
 import os
 import sys
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ class Launch:
     folder: str  # for stores and captures
     pcap: bool = False
     steerable: bool = False  # a user may change links and walk into nodes
+    arbiters: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)  # with their channels
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))
@@ -50,6 +52,12 @@ class Launch:
         return Plan(make_scenario(self.scenario), self.speed)
 
 
+@functools.cache
+def start_logging() -> None:
+    """Once, also for forked children: it visits every logger, and so would copy as many pages."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
+
+
 def run_process(main: Coroutine[Any, Any, None]) -> None:
     """Any error ends the process, also one in a callback, so that a fault never passes for radio loss."""
 
@@ -66,7 +74,7 @@ def run_process(main: Coroutine[Any, Any, None]) -> None:
         else:
             fail(context["exception"])
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
+    start_logging()
     with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
         runner.get_loop().set_exception_handler(callback_failed)
         try:

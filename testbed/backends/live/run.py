@@ -6,21 +6,28 @@ import math
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from skyhop.errors import SkyhopError
+from skyhop.protocol.node import RADIO_INTERFACE
 from skyhop.runtime.clock import Clock
 from skyhop.testbed.backends.live.backend import BROKER, Backend, RunContext
-from skyhop.testbed.backends.live.control import ARBITER, Topics, report_gap_s
+from skyhop.testbed.backends.live.control import Topics, report_gap_s
 from skyhop.testbed.backends.live.controller import Controller
+from skyhop.testbed.backends.live.fan_out import fan_out_command
 from skyhop.testbed.backends.live.mqtt import Broker
+from skyhop.testbed.backends.live.programs import Programs
 from skyhop.testbed.measure.folder import log_path
 from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.scenario.events import Event, LinkChange, Target
 from skyhop.testbed.scenario.files import validated
+from skyhop.testbed.scenario.moves import Move
+from skyhop.testbed.scenario.plan.placement import Placement
 from skyhop.testbed.scenario.plan.plan import Plan
+from skyhop.testbed.scenario.plan.positions import Positions
+from skyhop.testbed.scenario.plan.programs import find_sites
 
 _POLL_S = 0.02
 _QUIET_S = 10.0  # a process that has not reported for this long, while others have, is hung
@@ -45,7 +52,11 @@ class LiveRun:
     ) -> None:
         self.plan, self.folder, self.measurements = plan, folder, Measurements(plan, backend_name)
         self.id = f"run-{secrets.token_hex(6)}"
-        self.backend = backend(RunContext(plan, self.id, folder, broker, pcap, steerable, self._exited))
+        self._programs, self.places = Programs(self.measurements, folder, lambda: self.now), Positions(plan)
+        listeners = self._exited, self._programs.ended, self._lost
+        self.backend = backend(
+            RunContext(plan, self.id, folder, broker, pcap, steerable, *listeners, self.measurements)
+        )
         self.clock: Clock | None = None
         self._controller: Controller | None = None
         self._tasks: list[asyncio.Task[None]] = []
@@ -64,9 +75,8 @@ class LiveRun:
 
     async def start(self) -> None:
         """Returns when every process is ready and scenario time has reached 0."""
-        self._controller = controller = Controller(
-            await self.backend.start(), Topics(self.id), self.measurements
-        )
+        broker, arbiters = await self.backend.start(), self.backend.ports()
+        self._controller = controller = Controller(broker, Topics(self.id), self.measurements, arbiters)
         self._tasks.append(asyncio.create_task(controller.connection.run()))
         if not await self._until(controller.connection.connected.is_set, _BROKER_S):
             raise SkyhopError(
@@ -81,6 +91,7 @@ class LiveRun:
         self._tasks += [
             asyncio.create_task(self._play_events()),
             asyncio.create_task(self._watch_for_hangs()),
+            asyncio.create_task(self._programs.play(self.backend, self.wait_until)),
         ]
         await self.wait_until(0)
 
@@ -111,7 +122,10 @@ class LiveRun:
         for task in self._tasks:
             task.cancel()
         outcomes = await asyncio.gather(*self._tasks, return_exceptions=True)
-        await self.backend.close()
+        try:
+            await self._programs.end(self.backend)
+        finally:
+            await self.backend.close()
         self.measurements.wall_s = time.monotonic() - self._began
         for outcome in outcomes:
             if isinstance(outcome, Exception):
@@ -124,10 +138,7 @@ class LiveRun:
         self._check_running()
         given = {"node": node, "interface": interface, **(values or {})}
         change = validated(Target if values is None else LinkChange, given, "link")
-        try:
-            return await self.controller.change_link(change, self.now)
-        except TimeoutError:
-            raise SkyhopError(f"the arbiter does not answer; see {log_path(self.folder, ARBITER)}") from None
+        return await self.controller.change_link(change, self.now)
 
     async def kill(self, name: str, note: bool = True) -> None:
         self._check_running()
@@ -149,7 +160,38 @@ class LiveRun:
 
     async def command(self, name: str, arguments: Sequence[str]) -> list[str]:
         self._check_running()
-        return await self.backend.command(self.plan.site(name), arguments)
+        if name in self.plan.sites:
+            return await self.backend.command(self.plan.sites[name], arguments)
+        sites = find_sites(self.plan.sites, name)
+        return fan_out_command({site.name: await self.backend.command(site, []) for site in sites}, arguments)
+
+    async def move(self, node: str, x: object, y: object) -> None:
+        """Numbers are metres."""
+        to = [f"{each}m" if str(each).rstrip()[-1:].isdigit() else each for each in (x, y)]
+        move = validated(Move, {"node": node, "to": to}, "move")
+        await self._place(Placement(self.plan.site(node), move.to).checked())
+
+    async def set_on_air(self, node: str, on_air: bool) -> None:
+        await self._place(Placement(self.plan.site(node), on_air=bool(on_air)))
+
+    async def positions(self) -> dict[str, tuple[float, float] | None]:
+        now = self.now
+        return {name: self.places.position(now, site) for name, site in self.plan.sites.items()}
+
+    async def states(self) -> dict[str, str]:
+        off_the_air, states = self.places.off_the_air(self.now), {}
+        for name in self.plan.sites:
+            member = self.controller.members[name]
+            process = ["down"] if not member.alive else ["starting"] if member.heard_at is None else []
+            states[name] = ", ".join(process + ["off the air"] * (name in off_the_air)) or "up"
+        return states
+
+    async def _place(self, placement: Placement) -> None:
+        self._check_running()
+        ports = sorted(placement.site.ports.values(), key=lambda port: port.interface != RADIO_INTERFACE)
+        replies = await self.controller.ask_arbiters(ports, placement.as_order())  # the radio's comes first
+        self.places.place(replies[0]["at_s"], placement)
+        self.measurements.events.append((replies[0]["at_s"], placement.describe()))
 
     async def _until(
         self, condition: Callable[[], bool], limit_s: float, despite_failure: bool = False
@@ -209,7 +251,7 @@ class LiveRun:
                     self._exited(name, "hung")
 
     def _exited(self, name: str, how: str) -> None:
-        """The run goes on without a client or a station, but not without the arbiter or the satellite."""
+        """The run goes on without a client or a station, but not without an arbiter or the satellite."""
         if self._controller and name in self._controller.members:
             if not self._controller.members[name].alive:
                 return
@@ -221,6 +263,17 @@ class LiveRun:
         if self.clock and site and site.role != "satellite":
             self.measurements.problems.append(problem)
             self.measurements.events.append((self.now, f"{name} {how}"))
+        else:
+            self._fail(problem)
+
+    def _lost(self, names: Collection[str], how: str) -> None:
+        """The run goes on without a host's cells, but not without the satellite or the broker."""
+        for name in self._controller.members.keys() & names if self._controller else ():
+            self.controller.members[name].alive = False
+        problem = f"{how} {f'at {self.now:.4g} s' if self.clock else 'on starting'}"
+        if self.clock and not {BROKER, "satellite"} & set(names):
+            self.measurements.problems.append(f"{problem}; its cells' requests are unserved from then on")
+            self.measurements.events.append((self.now, how))
         else:
             self._fail(problem)
 
@@ -242,7 +295,7 @@ class LiveRun:
             self.controller.tell_everyone(stop_s=self.measurements.stop_s)
 
     def _drained(self) -> bool:
-        reports = [each.last for each in self.controller.living() if each.name != ARBITER]
+        reports = [each.last for each in self.controller.living() if each.name in self.plan.sites]
         return all(
             report.get("time", -1) >= self.measurements.stop_s and not report["waiting"] for report in reports
         )

@@ -1,13 +1,12 @@
-"""The `ip` commands that set up a testbed's devices once they exist, as lists that can be printed."""
+"""How a testbed's devices are set up once they exist, as lists that can be printed."""
 
-from skyhop.protocol.node import RADIO_INTERFACE, UPLINK_INTERFACE
+from skyhop.protocol.node import RADIO_INTERFACE
+from skyhop.testbed.backends.kernel.netlink import InterfacePlan
 from skyhop.testbed.medium.topology import PREFIX_LENGTH, ChannelPlan, NodePlan, Port
 from skyhop.testbed.scenario.plan.plan import Plan
 
 FIRST_PORT_INDEX = 100_000  # the arbiter's ports have interface indexes from here up, and nothing else has
 _FEWEST_TO_FLOOD, _MOST_ON_A_BRIDGE = 3, 1000
-
-QUIET_SYSCTLS = {"net/ipv6/conf/default/disable_ipv6": "1"}
 
 
 def port_index(port: Port) -> int:
@@ -38,16 +37,19 @@ def arbiter_steps(plan: Plan) -> list[str]:
     return steps
 
 
-def node_steps(site: NodePlan) -> list[str]:
-    """Uplink neighbours are permanent, so that neither loss nor a full neighbour table can hide one."""
-    steps = ["link set lo up"]
-    for interface, port in site.ports.items():
-        steps.append(f"address replace {port.address}/{PREFIX_LENGTH} broadcast + dev {interface}")
-        steps.append(f"link set {interface} address {port.mac.hex(':')} up")
-        if interface == UPLINK_INTERFACE:
-            for other in (
-                port.channel.listeners if port is port.channel.broadcaster else [port.channel.origin]
-            ):
-                steps.append(f"neighbour replace {other.address} lladdr {other.mac.hex(':')} dev {interface}")
-    default = RADIO_INTERFACE if RADIO_INTERFACE in site.ports else next(iter(site.ports))
-    return [*steps, f"route replace 224.0.0.0/4 dev {default}"]
+def node_interfaces(site: NodePlan) -> list[InterfacePlan]:
+    multicast = RADIO_INTERFACE if RADIO_INTERFACE in site.ports else next(iter(site.ports))
+    return [
+        InterfacePlan(name, port.mac, port.address, PREFIX_LENGTH, _neighbours(port), name == multicast)
+        for name, port in site.ports.items()
+    ]
+
+
+def _neighbours(port: Port) -> list[tuple[str, bytes]]:
+    """A channel's head and its listeners know each other for good: one way, ARP gets no answer.
+
+    Nor can loss or a full neighbour table then hide the uplink's origin. Clients find each other by ARP.
+    """
+    head = port.channel.broadcaster
+    others = port.channel.listeners if port is head else [head] if head else []
+    return [(other.address, other.mac) for other in others]

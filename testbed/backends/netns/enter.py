@@ -1,4 +1,6 @@
-"""Runs a command in a node: `python -m skyhop.testbed.backends.netns.enter SUPERVISOR DESCRIPTOR COMMAND...`.
+"""Runs a command in a node: `python -m skyhop.testbed.backends.netns.enter SUPERVISOR NET ETC COMMAND...`.
+
+NET is the supervisor's descriptor of the node's network, and ETC the folder of the node's own /etc files.
 
 The command joins the run's process namespace too, so it ends with the run. It sees the host's files.
 
@@ -18,15 +20,16 @@ from pathlib import Path
 from typing import NoReturn
 
 from skyhop.testbed.backends.kernel import namespaces
+from skyhop.testbed.backends.kernel.endings import shell_status
+from skyhop.testbed.backends.netns.command import become
 
-_RECURSIVE_PRIVATE = 0x4000 | 0x40000
 _PASSED_ON = {signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2}
 _AWAITED = {*_PASSED_ON, signal.SIGIO, signal.SIGCHLD}
 _SHELLS = ("sh", "ash", "bash", "dash", "fish", "ksh", "zsh")
 _FROM_THE_KERNEL = 0x80  # as a terminal's signals are, which reach the command by themselves
 
 
-def main(supervisor: str, descriptor: str, command: list[str]) -> int:
+def main(supervisor: str, descriptor: str, etc: Path, command: list[str]) -> int:
     process = Path("/proc", supervisor)
     ours, reapers = socket.socketpair()
     _signal_when_readable(ours)
@@ -39,7 +42,7 @@ def main(supervisor: str, descriptor: str, command: list[str]) -> int:
         if (between := os.fork()) == 0:
             ours.close()
             if os.fork() == 0:
-                _reap(command, shell, reapers)
+                _reap(command, etc, shell, reapers)
             os._exit(0)
     except OSError as error:
         print(f"skyhop: cannot enter the node ({error.strerror}); is its testbed still up?", file=sys.stderr)
@@ -86,13 +89,14 @@ def _signal_when_readable(channel: socket.socket) -> None:
     fcntl.fcntl(channel, fcntl.F_SETFL, os.O_ASYNC)
 
 
-def _reap(command: list[str], shell: bool, caller: socket.socket) -> NoReturn:
+def _reap(command: list[str], etc: Path, shell: bool, caller: socket.socket) -> NoReturn:
     """The command is killed if the caller is."""
     if (child := os.fork()) == 0:
         if shell:
             os.setpgid(0, 0)
             _take_terminal()
-        _become(command)
+        namespaces.die_with_parent()
+        become(command, etc)
     os.closerange(0, 3)
     _signal_when_readable(caller)
     with contextlib.suppress(ConnectionError):
@@ -103,30 +107,9 @@ def _reap(command: list[str], shell: bool, caller: socket.socket) -> NoReturn:
                 os.kill(child, number[0])
             else:
                 os._exit(1)
-        code = os.waitstatus_to_exitcode(ended[1])
-        caller.send(bytes([code if code >= 0 else 128 - code]))
+        caller.send(bytes([shell_status(os.waitstatus_to_exitcode(ended[1]))]))
     os._exit(0)
 
 
-def _become(command: list[str]) -> NoReturn:
-    namespaces.die_with_parent()
-    with contextlib.suppress(OSError):  # so that /sys/class/net and ps show the testbed, where it is allowed
-        namespaces.system_call("unshare", namespaces.MOUNT)
-        namespaces.system_call("mount", None, b"/", None, _RECURSIVE_PRIVATE, None)
-        namespaces.system_call("mount", b"sysfs", b"/sys", b"sysfs", 0, None)
-        namespaces.system_call("mount", b"proc", b"/proc", b"proc", 0, None)
-    for changed_by_python in (signal.SIGINT, signal.SIGPIPE, signal.SIGXFSZ):
-        signal.signal(changed_by_python, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _AWAITED)
-    os.environ["PATH"] = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"])
-    try:
-        os.execvp(command[0], command)
-    except (OSError, ValueError) as error:
-        missing = not isinstance(error, OSError) or isinstance(error, FileNotFoundError)
-        reason = "there is no such command" if missing else "it is not a program that you may run"
-        print(f"skyhop: cannot run {command[0]!r}: {reason}", file=sys.stderr, flush=True)
-        os._exit(127 if missing else 126)
-
-
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1], sys.argv[2], sys.argv[3:]))
+    sys.exit(main(sys.argv[1], sys.argv[2], Path(sys.argv[3]), sys.argv[4:]))

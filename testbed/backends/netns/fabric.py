@@ -1,7 +1,7 @@
 """The outermost process of a netns run: `python -m skyhop.testbed.backends.netns.fabric RUNTIME_FOLDER`.
 
 It makes the namespaces and starts the supervisor as their first process. When that one ends, the kernel
-ends all the others and takes the devices with them. It ends when the launcher's pipe closes, which even
+ends all the others and takes the devices with them. It ends when the launcher's line closes, which even
 SIGKILL of the launcher brings about.
 """
 
@@ -37,7 +37,7 @@ def main(runtime: Path) -> None:
         os._exit(1)
     os.close(alive)
     poller = select.poll()
-    poller.register(sys.stdin, 0)  # only a hang-up; the supervisor reads the orders
+    poller.register(sys.stdin, select.POLLRDHUP)  # only a hang-up; the supervisor reads the orders
     poller.register(ended, 0)
     try:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))

@@ -1,4 +1,4 @@
-"""`skyhop up`, `ls`, `exec`, `link`, `kill`, `restart` and `down`."""
+"""`skyhop up`, `ls`, `exec`, `link`, `move`, `off-air`, `on-air`, `kill`, `restart` and `down`."""
 
 import os
 import signal
@@ -41,6 +41,9 @@ def up(
     as_json: options.Json = False,
 ) -> None:
     """Bring a testbed up in the background. Returns once every node is ready."""
+    from skyhop.testbed.backends.netns.spawn import start_spare
+
+    start_spare(backend)
     from skyhop.testbed.api import Testbed, make_plan
     from skyhop.testbed.scenario.files import parse_changes
 
@@ -56,7 +59,7 @@ def up(
     if as_json:
         return print_json(status)
     if len(status["nodes"]) <= _NODES_SHOWN:
-        _print_nodes(status["nodes"])
+        _print_nodes(status)
     print(f"{name} is up with {len(status['nodes'])} nodes. Its requests run for {plan.stop_s:g} s.")
     print(f"'skyhop down' ends it, and writes the results to {one_line(status['folder'])}")
 
@@ -65,7 +68,7 @@ def ls(
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Also list its nodes.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List the testbeds that are up, or with --name one's nodes and addresses."""
+    """List the testbeds that are up, or with --name one's nodes, their addresses, states and positions."""
     from skyhop.testbed.cli.lab.calls import statuses
 
     found = statuses(name)
@@ -90,12 +93,19 @@ def ls(
             print(one_line(f"{each['name']}: {each['problem']}"))
         if name is not None and "nodes" in each:
             print()
-            _print_nodes(each["nodes"])
+            _print_nodes(each)
 
 
-def _print_nodes(nodes: dict[str, dict[str, str]]) -> None:
+def _print_nodes(status: dict[str, Any]) -> None:
+    nodes, states, positions = status["nodes"], status.get("states", {}), status.get("positions_m", {})
     interfaces = sorted({interface for addresses in nodes.values() for interface in addresses})
-    print_table(["node", *interfaces], [[node, *map(nodes[node].get, interfaces)] for node in nodes])
+    places = {node: f"{at[0]:.1f}m {at[1]:.1f}m" for node, at in positions.items() if at}
+    more = {title: column for title, column in (("state", states), ("position", places)) if column}
+    rows = [
+        [node, *map(nodes[node].get, interfaces), *(each.get(node) for each in more.values())]
+        for node in nodes
+    ]
+    print_table(["node", *interfaces, *more], rows)
 
 
 def down(name: Name = None, as_json: options.Json = False) -> None:
@@ -109,9 +119,9 @@ def down(name: Name = None, as_json: options.Json = False) -> None:
 
 
 def execute(
-    node: Node, command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...")], name: Name = None
+    node: Target, command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...")], name: Name = None
 ) -> None:
-    """Run a command in a node's network. The exit status is the command's."""
+    """Run a command in a node, or in each client of a cell. The exit status is the command's."""
     line = _call(name, "command", node, command)
     for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(ignored_by_python, signal.SIG_DFL)
@@ -120,6 +130,29 @@ def execute(
         os.execvp(line[0], line)
     except OSError as error:
         raise SkyhopError(f"cannot run {line[0]}: {error.strerror}") from None
+
+
+def move(
+    node: Node,
+    x: Annotated[str, typer.Argument(metavar="X", help="Like 400m; a bare number is metres.")],
+    y: Annotated[str, typer.Argument(metavar="Y")],
+    name: Name = None,
+) -> None:
+    """Put a node at a place. It stays there, whatever its mobility."""
+    _call(name, "move", node, x, y)
+    print(f"Moved {node}.")
+
+
+def off_air(node: Node, name: Name = None) -> None:
+    """Take a node off the air. It and its programs run on, but send and hear nothing."""
+    _call(name, "set_on_air", node, False)
+    print(f"{node} is off the air.")
+
+
+def on_air(node: Node, name: Name = None) -> None:
+    """Put a node on the air again."""
+    _call(name, "set_on_air", node, True)
+    print(f"{node} is on the air.")
 
 
 def kill(node: Node, name: Name = None) -> None:
@@ -147,6 +180,7 @@ def link_set(
     loss: Annotated[str | None, _value("loss", "P", "The share lost, like 0.5%.")] = None,
     burst: Annotated[float | None, _value("burst", "N", "Mean losses in a row; 0 for independent.")] = None,
     rate: Annotated[str | None, _value("rate", "R", "Like 1mbit, or unlimited.")] = None,
+    queue: Annotated[int | None, _value("queue", "N", "Full frames that may wait for the rate.")] = None,
     duplicate: Annotated[str | None, _value("duplicate", "P", "The share that arrives twice.")] = None,
     corrupt: Annotated[str | None, _value("corrupt", "P", "The share with one bit flipped.")] = None,
     reorder: Annotated[str | None, _value("reorder", "P", "The share that skips the delay.")] = None,
@@ -154,7 +188,7 @@ def link_set(
 ) -> None:
     """Change the values given, and print what is then in force."""
     values = {"delay": delay, "jitter": jitter, "loss": loss, "burst": burst, "rate": rate}
-    values |= {"duplicate": duplicate, "corrupt": corrupt, "reorder": reorder}
+    values |= {"queue": queue, "duplicate": duplicate, "corrupt": corrupt, "reorder": reorder}
     if not (given := {key: value for key, value in values.items() if value is not None}):
         raise InputError("link set: give a value to change, like --delay 50ms or --loss 1%")
     _print_links(_call(name, "set_link", node, interface, **given), as_json)
@@ -190,16 +224,19 @@ def _setting_text(key: str, link: dict[str, Any]) -> str | None:
     if key == "rate":
         rate_bps = link["rate_bps"]
         return f"{rate_bps / 1e6:g} Mbit/s" if rate_bps >= 1e6 else f"{rate_bps / 1e3:g} kbit/s"
-    if key == "trace":
-        return "as recorded"
+    if key == "queue":
+        return f"{link['queue_frames']} frames"
+    if key in ("trace", "orbit"):
+        return "as recorded" if key == "trace" else "as computed"
     bursts = f" in bursts of {link['burst']:g}" if key == "loss" and link["burst"] else ""
     return f"{link[key] * 100:g}%{bursts}"
 
 
 def register(app: typer.Typer) -> None:
-    for command in (up, ls, down, kill, restart):
+    for command in (up, ls, down, kill, restart, off_air, on_air):
         app.command()(command)
     app.command("exec", context_settings={"ignore_unknown_options": True})(execute)
+    app.command(context_settings={"ignore_unknown_options": True})(move)  # as -50m is no option
     link = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     for verb, action in (("set", link_set), ("show", link_show), ("reset", link_reset)):
         link.command(verb)(action)

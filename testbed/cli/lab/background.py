@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from skyhop.errors import SkyhopError
+from skyhop.testbed.backends.netns.spawn import end_spare, leave_spare
 from skyhop.testbed.cli.lab.calls import as_line, from_line
 from skyhop.testbed.cli.lab.launcher import Launcher
 from skyhop.testbed.measure.folder import log_path
@@ -27,6 +28,7 @@ def start_in_background(launcher: Launcher) -> dict[str, Any]:
         ours.close()
         _become(launcher, theirs)
     theirs.close()
+    leave_spare()
     with ours, ours.makefile("rb") as lines:
         try:
             for line in lines:
@@ -69,6 +71,7 @@ def _become(launcher: Launcher, parent: socket.socket) -> NoReturn:
         os._exit(0)
     except BaseException as error:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        end_spare()
         if has_log.is_set():
             traceback.print_exc()
         else:

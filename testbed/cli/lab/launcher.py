@@ -14,7 +14,7 @@ from skyhop.testbed.cli.lab.calls import as_line, from_line
 from skyhop.testbed.cli.lab.registry import Registry
 from skyhop.testbed.scenario.plan.plan import Plan
 
-_TESTBED_ACTIONS = ("set_link", "show_link", "reset_link", "kill", "restart", "command")
+_TESTBED_ACTIONS = ("set_link", "show_link", "reset_link", "kill", "restart", "command", "move", "set_on_air")
 _LAST_ANSWERS_S = 2.0
 
 
@@ -102,6 +102,9 @@ class Launcher:
                 for name, site in plan.sites.items()
             },
         }
+        if self._state == "up":
+            with contextlib.suppress(SkyhopError):  # it has just closed
+                status |= {"states": testbed.states(), "positions_m": testbed.positions()}
         if self._state != "starting":
             status |= {"time_s": testbed.now, "folder": str(testbed.folder)}
             if testbed.failure:

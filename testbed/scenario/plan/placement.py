@@ -1,11 +1,12 @@
 """A node's move, or its going off the air or on again: from an event, a command or the live page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from skyhop.errors import InputError
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.medium.topology import NodePlan
+from skyhop.testbed.scenario.events import Event
 
 
 class Placement(NamedTuple):
@@ -17,12 +18,7 @@ class Placement(NamedTuple):
 
     def checked(self) -> "Placement":
         if self.to and not self.site.placed:
-            remedy = {
-                "client": "give its cell a mesh.area or mesh.positions",
-                "station": "give it a position, in a cell with a radio",
-                "satellite": "only clients and stations have one",
-            }
-            raise InputError(f"{self.site.name} has no position; {remedy[self.site.role]}")
+            raise InputError(f"{self.site.name} has no position; {self.site.how_to_place}")
         return self
 
     def apply(self, now: float, medium: Medium) -> None:
@@ -38,6 +34,15 @@ class Placement(NamedTuple):
 
     def as_order(self) -> dict[str, Any]:
         return {"place": self.site.number, "to": self.to, "on_air": self.on_air}
+
+    @classmethod
+    def from_event(cls, event: Event, find: Callable[[str], NodePlan]) -> "Placement | None":
+        """None for an event of another kind."""
+        if event.move:
+            return cls(find(event.move.node), event.move.to).checked()
+        if event.action in ("off_air", "on_air"):
+            return cls(find(event.subject), on_air=event.action == "on_air")
+        return None
 
     @classmethod
     def from_order(cls, order: Mapping[str, Any], sites: Mapping[str, NodePlan]) -> "Placement":

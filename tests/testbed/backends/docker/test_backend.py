@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import skyhop
+from skyhop.testbed.backends.live.sysctls import node_sysctls
 
 pytestmark = [pytest.mark.needs("docker"), pytest.mark.usefixtures("image")]
 
@@ -25,7 +26,7 @@ while (data := s.recv(99)) != b"end": print(data.decode())
 SEND = """
 import socket, sys, time
 s = socket.socket(type=socket.SOCK_DGRAM)
-for _ in range(3): s.sendto(b"round", (socket.gethostbyname(sys.argv[1]), 9000))
+for _ in range(3): s.sendto(b"round", (sys.argv[1], 9000))
 for word in b"radio", b"end": time.sleep(0.2); s.sendto(word, (sys.argv[2], 9000))
 """
 
@@ -72,12 +73,20 @@ def lab(image, tmp_path_factory):
         "clients": {"count": 2, "policy": "none"},
         "mesh": {"rate": "20mbit", "range": "500m", "area": ["10m", "10m"]},
         "requests": {"rate": "20/s", "zipf": {"alpha": 1}},
+        "ipv6": True,
     }
+    (folder / "note.sh").write_text("#!/bin/sh\nhostname | tee name.txt\n")
     scenario = {
         "version": 1,
         "duration": "200s",
         "catalogue": {"directory": str(folder / "files")},
         "cells": {CELL: cell},
+        "programs": [
+            {"node": CELL, "run": "./note.sh", "files": {"note.sh": str(folder / "note.sh")}},
+            {"node": B, "run": ["no-such"]},
+            {"node": B, "run": "ping n-x-station--0"},
+            {"node": A, "run": "sleep 999"},
+        ],
     }
     lab = Lab(skyhop.Testbed(scenario, backend="docker", out=folder / "out", pcap=True).__enter__())
     yield lab
@@ -99,8 +108,8 @@ def test_a_node_hears_another_by_radio_and_not_round_the_arbiter(lab):
     testbed = lab.testbed
     with subprocess.Popen(testbed.command(B, ["python", "-c", LISTEN]), stdout=subprocess.PIPE) as listener:
         listener.stdout.readline()
-        host = lab.inspect(B)["Config"]["Hostname"]
-        testbed.exec(A, ["python", "-c", SEND, host, testbed.address(B)], check=True)
+        (network,) = lab.inspect(B)["NetworkSettings"]["Networks"].values()
+        testbed.exec(A, ["python", "-c", SEND, network["IPAddress"], testbed.address(B)], check=True)
         assert listener.stdout.read().split() == [b"radio"]
 
 
@@ -122,6 +131,19 @@ def test_a_command_gets_the_signal_and_gives_its_status(lab):
         command.stdout.readline()
         command.terminate()
         assert command.wait(20) == 7
+
+
+def test_a_node_has_the_kernel_settings_that_netns_gives_it_and_a_restart_mends_its_routes(lab):
+    testbed = lab.testbed
+    plan, show = testbed._live.plan, ["sh", "-c", "ip route; ip neighbour show nud permanent"]
+    wanted = node_sysctls(plan, plan.site(B), ("radio0",))
+    found = testbed.exec(B, ["cat", *(f"/proc/sys/{name}" for name in wanted)], check=True).stdout
+    assert dict(zip(wanted, found.replace("\t", " ").splitlines(), strict=True)) == wanted
+    before = testbed.exec(STATION, show).stdout
+    assert "224.0.0.0/4" in before and before.count("PERMANENT") == 2
+    testbed.exec(STATION, ["sh", "-c", "ip link set radio0 down; ip link set radio0 up"], check=True)
+    testbed.restart(STATION)
+    assert testbed.exec(STATION, show).stdout == before
 
 
 def test_a_killed_container_is_named_and_the_others_carry_on_through_broker_deaths(lab):
@@ -147,6 +169,17 @@ def test_a_killed_container_is_named_and_the_others_carry_on_through_broker_deat
     assert any(killed_s < float(row["issued_s"]) < back_s for row in rows[B])
     assert any(float(row["issued_s"]) > back_s and row["latency_s"] for row in rows[A])
     assert (result.folder / "logs/broker.log").read_text().count("running") == 3
+
+
+def test_programs_leave_their_status_output_and_files(lab):
+    lab.close()
+    folder, programs = lab.testbed.folder, lab.testbed.result.summary["programs"]
+    ends = [("finished", 0), ("finished", 0), ("failed", 127), ("stopped", 0), ("failed", None)]
+    assert [(each["state"], each["status"]) for each in programs] == ends  # the last, with its container
+    _, note, missing, ping, _ = (folder / each["output"] for each in programs)
+    assert note.read_text() == (note.with_suffix("") / "name.txt").read_text() == "n-x-2--2\n"
+    assert "no such command" in missing.read_text()
+    assert "from n-x-station--0 (10.2.0.1)" in ping.read_text() and "ping statistics" in ping.read_text()
 
 
 def test_closing_leaves_the_captures_and_logs_and_nothing_in_the_engine(lab):

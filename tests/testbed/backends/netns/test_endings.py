@@ -74,7 +74,7 @@ def launch(home, name, changes=(), prefix=()):
     )
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGHUP, signal.SIGKILL])
 def test_nothing_is_left_when_the_launcher_is_ended(home, ending):
     before = host_network()
     with launch(home, "out", {"warmup": "0s", "duration": "60s"}) as launcher:
@@ -84,10 +84,12 @@ def test_nothing_is_left_when_the_launcher_is_ended(home, ending):
         processes = descendants(launcher.pid)
         assert {"arbiter", "broker", "satellite", "north-1", "north-2"} <= set(processes.values())
         assert host_network() == before
-        os.killpg(launcher.pid, ending)
+        while launcher.poll() is None and not (home / "out/summary.json").exists():  # again and again
+            os.killpg(launcher.pid, ending)
+            time.sleep(0.01)
     eventually(lambda: not any(map(running, processes)))
     assert host_network() == before and not list((home / "tmp").iterdir())
-    if ending == signal.SIGINT:
+    if ending != signal.SIGKILL:
         summary = json.loads((home / "out/summary.json").read_text())
         assert launcher.returncode == 1 and "interrupted" in summary["problems"][0]
         assert summary["requests"]["served"] > 0

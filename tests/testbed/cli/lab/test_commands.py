@@ -24,6 +24,7 @@ cells:
   c:
     clients: {count: 2}
     link: {delay: 5ms}
+    mesh: {range: 50m, positions: [[0m, 0m], [10m, 0m]]}
     requests: {rate: 20/s, zipf: {alpha: 1}}
 """
 
@@ -84,6 +85,14 @@ def test_ls_shows_the_testbed_and_its_addresses(lab):
     [testbed] = lab.json("ls")
     assert (testbed["name"], testbed["state"], testbed["backend"]) == ("my ../lab", "up", "netns")
     assert f"inet {testbed['nodes']['c-2']['radio0']}/16" in lab.run("exec", "c-2", "ip", "-4", "a").stdout
+
+
+def test_ls_shows_where_a_node_was_moved_and_that_it_is_off_the_air(lab):
+    lab.run("move", "c-2", "-20m", "7.5")
+    lab.run("off-air", "c-2")
+    rows = [line.split() for line in lab.run("ls", "--name", "my ../lab").stdout.splitlines()]
+    assert ["c-2", "10.2.0.3", "10.1.0.3", "off", "the", "air", "-20.0m", "7.5m"] in rows
+    lab.run("on-air", "c-2")
 
 
 def test_exec_passes_input_arguments_output_and_status(lab):
@@ -162,7 +171,7 @@ def test_down_writes_the_results_and_leaves_nothing_even_with_a_suspended_exec(u
             assert "mean latency" in user.run("down", status=(0, 3)).stdout
         finally:
             suspended.send_signal(signal.SIGCONT)
-        assert suspended.wait(20) == 137
+        assert suspended.wait(20) == 128 + signal.SIGTERM
     summary = json.loads((user.folder / "out/summary.json").read_text())
     assert summary["seed"] == 9
     assert summary["requests"]["served"] > 0
