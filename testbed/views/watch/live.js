@@ -29,8 +29,10 @@ function begin() {
   document.title = `${layout.name} - Skyhop live`;
   byId("name").textContent = layout.name;
   byId("progress").max = layout.stop_s;
-  controls = new Controls(layout, (order) => socket.send(JSON.stringify(order)));
-  maps = layout.cells.map((cell) => new CellMap(layout, cell, (node) => controls.choose(node)));
+  const send = (order) => socket.send(JSON.stringify(order));
+  const move = (node, to) => send({ move: layout.nodes[node].name, to });
+  controls = new Controls(layout, send);
+  maps = layout.cells.map((cell) => new CellMap(layout, cell, (node) => controls.choose(node), move));
   byId("maps").append(...maps.map((map) => map.figure));
   byId("cell-key").append(...layout.cells.map((cell, index) => keyEntry(cellColour(index), cell.name)));
   byId("source-key").append(...layout.sources.map((source) => keyEntry(SOURCE_COLOURS[source], source)));
@@ -38,7 +40,7 @@ function begin() {
 
 function show() {
   const answered = sum(frame.cells.flatMap((cell) => cell.by_source));
-  const down = frame.down.map((node) => layout.nodes[node].name).join(", ");
+  const [down, offAir] = [frame.down, frame.off_air].map((nodes) => nodes.map((node) => layout.nodes[node].name).join(", "));
   if (frame.ended) setStatus("Ended");
   else if (frame.now_s < layout.warmup_s) setStatus("Warming up");
   else setStatus(frame.now_s < layout.stop_s ? "Measuring" : "Requests ended", "good");
@@ -47,6 +49,7 @@ function show() {
     `${layout.nodes.length} nodes on ${layout.backend}`,
     layout.speed !== 1 && `speed ${layout.speed}`,
     down && `down: ${down}`,
+    offAir && `off the air: ${offAir}`,
   ].filter(Boolean).join(" · ");
   byId("progress").value = frame.now_s;
   byId("mean").textContent = timeText(sum(frame.cells.map((cell) => cell.sum_s)) / answered);
@@ -85,7 +88,8 @@ socket.onmessage = ({ data }) => {
   } else if (message.frame) {
     frame = message.frame;
     show();
-  } else controls.answer(message);
+  } else if ("moved" in message) byId("move-refused").textContent = message.refused ?? "";
+  else controls.answer(message);
 };
 
 socket.onclose = () => {

@@ -5,13 +5,14 @@ import {
 } from "./canvas.js";
 
 const GLIDE_MS = 250, HOP_MS = 350, FADE_MS = 900;
+const REACH = 24, SHORTEST_DRAG = 4; // pixels
 const MARGIN = 14, SCALE_BAR = 16, MOST_NUMBERED = 30, MOST_LINKS = 4000, MOST_JOINED_IN_RING = 12;
 
 const between = (from, to, share) => from.map((value, axis) => value + (to[axis] - value) * share);
 const distance = (one, other) => Math.hypot(one[0] - other[0], one[1] - other[1]);
 
 export class CellMap {
-  constructor(layout, cell, choose) {
+  constructor(layout, cell, choose, move) {
     Object.assign(this, { layout, cell, hops: [], links: [], spots: [] });
     this.indexOf = new Map(cell.clients.map((node, index) => [node, index]));
     this.bounds = cell.area_m ? [[0, 0], [...cell.area_m]] : [[Infinity, Infinity], [-Infinity, -Infinity]];
@@ -27,10 +28,39 @@ export class CellMap {
     });
     const shares = element("div", "shares", ...this.bars);
     this.figure = element("figure", "", element("h3", "", cell.name, this.mean), this.canvas, shares, this.caption);
-    this.canvas.onclick = ({ offsetX, offsetY }) => {
-      const gaps = this.spots.map((spot) => (spot ? distance(spot, [offsetX, offsetY]) : Infinity));
-      if (Math.min(...gaps) < 24) choose(cell.clients[gaps.indexOf(Math.min(...gaps))]);
+    this.listen(choose, move);
+  }
+
+  // A press chooses the nearest client. One that has a position can then be dragged, and moves when let go.
+  listen(choose, move) {
+    const { canvas, cell } = this, pointer = (event) => [event.offsetX, event.offsetY];
+    const nearest = (event) => {
+      const gaps = this.spots.map((spot) => (spot ? distance(spot, pointer(event)) : Infinity));
+      return Math.min(...gaps) < REACH ? gaps.indexOf(Math.min(...gaps)) : null;
     };
+    const movable = (index) => index !== null && this.layout.nodes[cell.clients[index]].placed && !this.frame.ended;
+    canvas.onpointerdown = (event) => {
+      const index = event.button ? null : nearest(event);
+      if (index !== null) choose(cell.clients[index]);
+      if (!movable(index)) return;
+      canvas.setPointerCapture(event.pointerId);
+      this.drag = { index, from: pointer(event), spot: null };
+    };
+    canvas.onpointermove = (event) => {
+      const { drag } = this;
+      if (drag && (drag.spot || distance(drag.from, pointer(event)) >= SHORTEST_DRAG)) drag.spot = pointer(event);
+      canvas.style.cursor = drag ? "grabbing" : movable(nearest(event)) ? "grab" : "";
+    };
+    canvas.onpointerup = () => {
+      const { index, spot } = this.drag ?? {};
+      this.drag = null;
+      if (!spot) return;
+      this.from[index] = this.to[index] = this.unproject(spot).map((metres) => +metres.toFixed(2));
+      move(cell.clients[index], this.to[index]);
+    };
+    canvas.onpointercancel = () => (this.drag = null);
+    // A finger on a client drags it. Anywhere else it scrolls the page.
+    canvas.addEventListener("touchstart", (event) => this.drag && event.preventDefault(), { passive: false });
   }
 
   update(frame, figures, clock) {
@@ -38,6 +68,7 @@ export class CellMap {
     const angle = (index) => (2 * Math.PI * index) / cell.clients.length;
     const places = figures.positions_m ?? cell.clients.map((_, n) => [Math.sin(angle(n)), Math.cos(angle(n))]);
     Object.assign(this, { frame, from: this.to ?? places, to: places, movedAt: clock, down: new Set(frame.down) });
+    this.offAir = new Set(frame.off_air);
     for (const place of places.filter(Boolean)) {
       this.bounds = [Math.min, Math.max].map((pick, end) => place.map((at, axis) => pick(at, this.bounds[end][axis])));
     }
@@ -55,7 +86,7 @@ export class CellMap {
 
   inRange(places) {
     const links = [], ranges = places.map((_, n) => this.cell.ranges_m?.[n] ?? Infinity);
-    const present = [...places.keys()].filter((n) => places[n] && !this.down.has(this.cell.clients[n]));
+    const present = [...places.keys()].filter((n) => places[n] && ![this.down, this.offAir].some((set) => set.has(this.cell.clients[n])));
     for (const one of present) {
       for (const other of present) {
         if (other >= one) break;
@@ -85,8 +116,10 @@ export class CellMap {
     const scale = Math.min((width - 2 * MARGIN) / size[0], (height - 2 * MARGIN - SCALE_BAR) / size[1]);
     if (scale <= 0) return;
     const project = ([x, y]) => [width / 2 + (x - middle[0]) * scale, (height - SCALE_BAR) / 2 - (y - middle[1]) * scale];
+    this.unproject = ([x, y]) => [middle[0] + (x - width / 2) / scale, middle[1] - (y - (height - SCALE_BAR) / 2) / scale];
     const glide = Math.max(0, Math.min(1, (clock - this.movedAt) / GLIDE_MS));
     const spots = (this.spots = this.to.map((to, n) => to && project(between(this.from[n] ?? to, to, glide))));
+    if (this.drag?.spot) spots[this.drag.index] = this.drag.spot;
     if (this.cell.ranges_m) {
       const [left, top] = project([low[0], high[1]]), metres = roundStep(width / 8 / scale);
       pen.fillStyle = "#f3f5f8";
@@ -108,7 +141,9 @@ export class CellMap {
       dot(pen, "#fff", spot, radius + 1.5);
       const diagonal = (slope) => [-0.6, 0.6].map((end) => [spot[0] + end * radius, spot[1] + end * radius * slope]);
       if (down) return stroke(pen, RED, 2.5, [diagonal(1), diagonal(-1)]);
+      pen.globalAlpha = this.offAir.has(node) ? 0.3 : 1;
       dot(pen, SOURCE_COLOURS[source] ?? GREY, spot, radius);
+      pen.globalAlpha = 1;
       if (radius > 4) write(pen, light ? INK : "#fff", "center", index + 1, spot[0], spot[1] + 1);
     });
   }

@@ -11,6 +11,7 @@ from skyhop.mesh import hrw
 from skyhop.testbed.measure.journal import NOT_FOUND, SOURCES
 from skyhop.testbed.medium.topology import NodePlan
 from skyhop.testbed.scenario.plan.plan import Plan
+from skyhop.testbed.scenario.plan.positions import Positions
 
 _BINS = 90  # of the running latency; each is a real second
 _MOST_HOPS = 300  # kept for the next frame; more could not be told apart
@@ -34,10 +35,12 @@ class Tally:
 
 
 class Scene:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, positions: Positions | None = None) -> None:
+        self._positions = positions or Positions(plan)
         self.hop_count = 0
         self._plan, self._bin_s = plan, plan.speed
         self._discs = {name: cell.make_disc() for name, cell in plan.cells.items() if cell.make_disc}
+        self._clients = {name: [site for site in plan.clients if site.cell == name] for name in plan.cells}
         self._tallies = {name: Tally() for name in plan.cells}
         self._by_address = {hrw.key(site.name): site.number for site in plan.clients}
         self._hops: deque[tuple[float, int, int]] = deque(maxlen=_MOST_HOPS)
@@ -78,7 +81,7 @@ class Scene:
             cells.append(
                 {
                     "name": name,
-                    "clients": [site.number for site in plan.clients if site.cell == name],
+                    "clients": [site.number for site in self._clients[name]],
                     "area_m": cell.mesh.area,
                     "ranges_m": disc and [None if each == math.inf else each for each in disc.ranges_m],
                     "timetable_s": [times.segment_s, times.silence_s] if times.segmented else None,
@@ -93,7 +96,13 @@ class Scene:
             "sources": SOURCES,
             "cells": cells,
             "nodes": [
-                {"name": name, "role": site.role, "cell": site.cell, "interfaces": _interfaces(site)}
+                {
+                    "name": name,
+                    "role": site.role,
+                    "cell": site.cell,
+                    "interfaces": _interfaces(site),
+                    "placed": site.placed,
+                }
                 for name, site in plan.sites.items()
             ],
         }
@@ -102,7 +111,8 @@ class Scene:
         """`now` never goes back. `hops_seen` is what `hop_count` was at this viewer's previous frame."""
         cells = []
         for name, tally in self._tallies.items():
-            disc = self._discs.get(name)
+            clients = self._clients[name]
+            places = [self._positions.position(now, site) for site in clients]
             cells.append(
                 {
                     "sum_s": tally.sum_s,
@@ -111,7 +121,7 @@ class Scene:
                         ((number + 0.5) * self._bin_s, round(sum_s / count, 6))
                         for number, (sum_s, count) in sorted(tally.bins.items())
                     ],
-                    "positions_m": disc and list(map(_place, disc.positions(now).tolist())),
+                    "positions_m": list(map(_rounded, places)) if clients[0].placed else None,
                 }
             )
         return {
@@ -122,11 +132,12 @@ class Scene:
             "last_source": self._last_source,
             "waiting": sum(self._waiting),
             "down": [site.number for name, site in self._plan.sites.items() if name in down],
+            "off_air": sorted(self._plan.sites[name].number for name in self._positions.off_the_air(now)),
         }
 
 
-def _place(at: complex) -> tuple[float, float] | None:
-    return None if math.isnan(at.real) else (round(at.real, 2), round(at.imag, 2))
+def _rounded(at: tuple[float, float] | None) -> tuple[float, float] | None:
+    return at and (round(at[0], 2), round(at[1], 2))
 
 
 def _interfaces(site: NodePlan) -> list[str]:

@@ -40,7 +40,7 @@ _HEADERS = {
 
 class Server:
     def __init__(self, live: LiveRun) -> None:
-        self._live, self._scene = live, Scene(live.plan)
+        self._live, self._scene = live, Scene(live.plan, live.places)
         self._secret = secrets.token_urlsafe(18)
         self._ended = asyncio.Event()
         self._talks: set[asyncio.Task[web.WebSocketResponse]] = set()
@@ -119,18 +119,23 @@ class Server:
         with contextlib.suppress(ConnectionError):
             async for message in socket:
                 if message.type is WSMsgType.TEXT:
-                    try:
-                        reply: dict[str, Any] = {"links": await self._live.link(*_order(message.data))}
-                    except SkyhopError as error:
-                        reply = {"refused": str(error)}
-                    await socket.send_json(reply)
+                    await socket.send_json(await self._obey(message.data))
 
-
-def _order(text: str) -> tuple[str, str, dict[str, object] | None]:
-    """Values of null restore the scenario's link, and no values only ask what is in force."""
-    with contextlib.suppress(ValueError, RecursionError):
-        match json.loads(text):
-            case {"node": str(node), "interface": str(interface), "values": dict() | None as values}:
-                if not {"node", "interface"} & set(values or ()):
-                    return node, interface, values
-    raise InputError("an order needs a node, an interface and the link's values")
+    async def _obey(self, text: str) -> dict[str, Any]:
+        """A link's values of null restore the scenario's link, and no values only ask what is in force."""
+        order = None
+        with contextlib.suppress(ValueError, RecursionError):
+            order = json.loads(text)
+        try:
+            match order:
+                case {"move": str(node), "to": [x, y]}:
+                    await self._live.move(node, x, y)
+                    return {"moved": True}
+                case {"node": str(node), "interface": str(interface), "values": dict() | None as values}:
+                    if not {"node", "interface"} & set(values or ()):
+                        return {"links": await self._live.link(node, interface, values)}
+            raise InputError("an order needs a node, and a place or an interface and the link's values")
+        except SkyhopError as error:
+            return {"refused": str(error)} | (
+                {"moved": False} if isinstance(order, dict) and "move" in order else {}
+            )

@@ -2,6 +2,7 @@ import sys
 from types import SimpleNamespace
 
 import aiohttp
+import numpy as np
 import pytest
 from browser import LAPTOP, PHONE, browser_page, fits
 from playwright.sync_api import expect
@@ -25,7 +26,12 @@ async def served():
 
     controller = SimpleNamespace(watchers=[], members={})
     live = SimpleNamespace(
-        plan=plan, measurements=Measurements(plan, "netns"), controller=controller, now=0.0, link=link
+        plan=plan,
+        measurements=Measurements(plan, "netns"),
+        controller=controller,
+        now=0.0,
+        link=link,
+        places=None,
     )
     url = URL(await page.open(live))
     async with aiohttp.ClientSession() as session:
@@ -81,6 +87,27 @@ def test_without_aiohttp_the_extra_is_named(monkeypatch):
         LivePage()
 
 
+GRABBED_AT = """(canvas, y) => [...Array(canvas.clientWidth).keys()].filter((x) => {
+  const clientX = canvas.getBoundingClientRect().x + x;
+  canvas.dispatchEvent(new PointerEvent("pointermove", {clientX, clientY: y}));
+  return canvas.style.cursor === "grab";
+})"""
+
+
+def drag_the_third_client_to_100_m_above_the_second(page):
+    """They stand 100 m apart in a row. The pointer's shape finds them, and not the page's own arithmetic."""
+    canvas = page.locator("#maps canvas").first
+    canvas.scroll_into_view_if_needed()
+    box = canvas.bounding_box()
+    y = box["y"] + (box["height"] - 16) / 2  # the scale bar is below
+    xs = np.array(canvas.evaluate(GRABBED_AT, y))
+    _, second, third, _ = (box["x"] + run.mean() for run in np.split(xs, np.flatnonzero(np.diff(xs) > 1) + 1))
+    page.mouse.move(third, y)
+    page.mouse.down()
+    page.mouse.move(second, y - (third - second), steps=3)
+    page.mouse.up()
+
+
 @pytest.mark.needs("namespaces", "chromium")
 def test_in_a_browser_the_page_follows_and_steers_a_live_run(tmp_path, capsys):
     given, node, wait = (
@@ -110,6 +137,14 @@ def test_in_a_browser_the_page_follows_and_steers_a_live_run(tmp_path, capsys):
             for counter in ("#hops", "#answered"):
                 expect(page.locator(counter)).not_to_have_text("0", **wait)
             expect(page.locator("figcaption").first).to_contain_text("pairs in range: 2")
+
+            drag_the_third_client_to_100_m_above_the_second(page)
+            expect(page.locator("#events")).to_contain_text(f"move {ODD_CELL}-3 to", **wait)
+            assert testbed.positions()[f"{ODD_CELL}-3"] == pytest.approx((100, 100), abs=3)
+            testbed.set_on_air(node, False)
+            expect(page.locator("#about")).to_contain_text(f"off the air: {node}", **wait)
+            expect(page.locator("figcaption").first).to_contain_text("pairs in range: 1")
+            testbed.set_on_air(node, True)
             assert fits(page, PHONE) and fits(page, LAPTOP)
         expect(page.locator("#status")).to_have_text("Ended", **wait)
         expect(page.locator("#apply")).to_be_disabled()
