@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from skyhop.errors import InputError, SkyhopError
 from skyhop.protocol.node import RADIO_INTERFACE
+from skyhop.testbed.backends.interrupts import catching_interrupts
 from skyhop.testbed.backends.sim import Progress, Simulation
 from skyhop.testbed.measure.folder import Result, begin_folder, finish_folder, log_path, withdraw_folder
 from skyhop.testbed.measure.measurements import Measurements
@@ -153,13 +154,15 @@ class Testbed:
             self._close()
             withdraw_folder(self.folder)
             raise
+        self._signals = contextlib.ExitStack()
+        self._interrupts = self._signals.enter_context(catching_interrupts())
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         live = self._live
-        with contextlib.ExitStack() as last:  # these run, last first, however often Ctrl-C is pressed
+        with self._signals as last:  # these run, last first, however often Ctrl-C is pressed
             last.callback(self._write_result)
             last.callback(self._close)
             try:
@@ -167,9 +170,10 @@ class Testbed:
                     self._call(live.finish())
             except KeyboardInterrupt as interrupt:
                 error = interrupt
+            self._interrupts.hold()
             if error is not None:
                 self._call(live.abandon("interrupted"))
-        if isinstance(error, KeyboardInterrupt):
+        if isinstance(error, KeyboardInterrupt) or (error is None and self._interrupts.held):
             raise RunInterrupted(self.result) from None
         if error is None and live.measurements.failed:
             raise RunFailed(self.result)
@@ -227,8 +231,24 @@ class Testbed:
     def restart(self, node: str) -> None:
         self._call(self._live.restart(node))
 
+    def move(self, node: str, x: float | str, y: float | str) -> None:
+        """Numbers are metres. The node then stands still, whatever its mobility."""
+        self._call(self._live.move(node, x, y))
+
+    def set_on_air(self, node: str, on_air: bool) -> None:
+        """Off the air, a node and its programs run on, but send and hear nothing."""
+        self._call(self._live.set_on_air(node, on_air))
+
+    def positions(self) -> dict[str, tuple[float, float] | None]:
+        """Each node's place now, in metres, if it has one."""
+        return self._call(self._live.positions())
+
+    def states(self) -> dict[str, str]:
+        """For each node "up", "starting", "down" or "off the air", or two, like "down, off the air"."""
+        return self._call(self._live.states())
+
     def command(self, node: str, arguments: Sequence[str]) -> list[str]:
-        """A command line that runs `arguments` in the node, for `subprocess.Popen`."""
+        """A command line that runs `arguments` in a node, or a cell's clients, for `subprocess.Popen`."""
         if isinstance(arguments, str) or not arguments:
             raise InputError("give the command as a list, like ['ping', '-c', '3', address]")
         return self._call(self._live.command(node, list(map(str, arguments))))
@@ -249,7 +269,8 @@ class Testbed:
             future.cancel()
 
     def _write_result(self) -> None:
-        self._result = _finish(self.folder, self._live.measurements, self._report)
+        report = self._report and not self._interrupts.held  # whoever pressed Ctrl-C again is in a hurry
+        self._result = _finish(self.folder, self._live.measurements, report)
 
     def _close(self) -> None:
         async def close() -> None:
@@ -313,9 +334,14 @@ def run(
     ):
         if given:
             raise InputError(f"{flag} has no effect in virtual time; leave it out, or use a live back end")
+    if plan.programs:
+        raise InputError("programs need real processes, and sim has none; use a live back end, like netns")
     folder, simulation = begin_folder(out, plan), Simulation(plan)
-    result = _finish(folder, simulation.run_as_far_as_possible(progress), report)
-    if isinstance(simulation.ending, KeyboardInterrupt):
+    with catching_interrupts() as interrupts:
+        measurements = simulation.run_as_far_as_possible(progress)
+        interrupts.hold()
+        result = _finish(folder, measurements, report)
+    if isinstance(simulation.ending, KeyboardInterrupt) or interrupts.held:
         raise RunInterrupted(result)
     if simulation.ending:
         log_path(folder, "sim").write_text("".join(format_exception(simulation.ending)), encoding="utf-8")

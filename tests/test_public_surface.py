@@ -20,9 +20,12 @@ FLAGS = {
     "ls": "--name --json",
     "down": "--name --json",
     "exec": "--name",
+    "move": "--name",
+    "off-air": "--name",
+    "on-air": "--name",
     "kill": "--name",
     "restart": "--name",
-    "link set": f"{LINK} --delay --jitter --loss --burst --rate --duplicate --corrupt --reorder",
+    "link set": f"{LINK} --delay --jitter --loss --burst --rate --queue --duplicate --corrupt --reorder",
     "link show": LINK,
     "link reset": LINK,
     "dissect": "--frames --json",
@@ -46,7 +49,7 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Testbed": "nodes address now wait exec command kill restart failure result set_link show_link "
-    "reset_link",
+    "reset_link move set_on_air positions states",
     "Result": "open valid mean_latency_s requests",
     "ClientPolicy": "cooperates uses_popularity requested prefetches values",
     "StationPolicy": "kept values",

@@ -87,6 +87,8 @@ class Simulation:
             self.agenda.at(-plan.opening_s, self.restart, site)
         for change in plan.link_events:
             self.agenda.at(change.at_s, self._change_links, change)
+        for at_s, placement in plan.placements:
+            self.agenda.at(at_s, placement.apply, self.medium)
         for event in plan.events:
             if name := event.kill or event.restart:
                 self.agenda.at(event.at, self.kill if event.kill else self.restart, plan.sites[name])
@@ -192,7 +194,8 @@ class Simulation:
                     self._hellos[site] = sent
             self.medium.offer(now, sent[1], sent[2], sent[3])
         elif type(action) is Publish:
-            self.agenda.at(now, self._publish, action)
+            if site.ports[UPLINK_INTERFACE] not in self.medium.off_air:
+                self.agenda.at(now, self._publish, action)
         else:
             journal.record(now, action)
 

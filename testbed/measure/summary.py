@@ -1,5 +1,6 @@
 """summary.json: the figures of a run, for all of it, by cell and by channel."""
 
+import dataclasses
 import math
 from collections import Counter
 from typing import Any
@@ -53,6 +54,8 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
         "model": expect(plan),
     }
     add_radio(summary, measurements)
+    if measurements.programs:
+        summary["programs"] = list(map(dataclasses.asdict, measurements.programs))
     if plan.has_origin and measured_s:
         _add_uplink(summary, table, measurements)
     return summary

@@ -126,6 +126,8 @@ class CellSection(Section):
     link: LinkSection | None = None
     uplink: UplinkSection | None = None
     requests: Requests | None = None
+    ipv6: bool | None = None
+    forwarding: bool | None = None
 
     _radio_keys = model_validator(mode="before")(check_radio_keys)
 

@@ -6,10 +6,11 @@ from pydantic import model_validator
 
 from skyhop.testbed.scenario.demand import Interests
 from skyhop.testbed.scenario.links import Interface, LinkValues
+from skyhop.testbed.scenario.moves import Move
 from skyhop.testbed.scenario.quantities import Time
 from skyhop.testbed.scenario.section import Section
 
-_ACTIONS = ("link", "cut", "restore", "kill", "restart", "interests")
+_ACTIONS = ("link", "cut", "restore", "kill", "restart", "interests", "move", "off_air", "on_air")
 
 
 class Target(Section):
@@ -41,6 +42,9 @@ class Event(Section):
     kill: str | None = None
     restart: str | None = None
     interests: Shift | None = None
+    move: Move | None = None
+    off_air: str | None = None
+    on_air: str | None = None
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
@@ -55,9 +59,15 @@ class Event(Section):
     def target(self) -> Target | None:
         return self.link or self.cut or self.restore
 
+    @property
+    def subject(self) -> str:
+        """The node or the cell that it acts on."""
+        given = getattr(self, self.action)
+        return str(given if isinstance(given, str) else given.cell if self.interests else given.node)
+
     def describe(self) -> str:
         if self.target:
             values = self.target.model_dump(exclude_none=True, exclude={"node", "interface"})
             changes = "".join(f" {key} {value}" for key, value in values.items())
             return f"{self.action} {self.target.node} {self.target.interface}{changes}"
-        return f"{self.action} {self.interests.cell if self.interests else self.kill or self.restart}"
+        return self.move.describe() if self.move else f"{self.action} {self.subject}"

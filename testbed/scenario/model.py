@@ -8,6 +8,7 @@ from skyhop.testbed.scenario.cells import CellSection
 from skyhop.testbed.scenario.demand import CatalogueSection
 from skyhop.testbed.scenario.events import Event
 from skyhop.testbed.scenario.links import LinkSection
+from skyhop.testbed.scenario.programs import Program
 from skyhop.testbed.scenario.quantities import Count, Rate, Span, Time
 from skyhop.testbed.scenario.section import AnyCase, KeyProblem, Section
 
@@ -34,6 +35,7 @@ class Scenario(Section):
     satellite: SatelliteSection | None = None
     cells: Annotated[dict[str, CellSection], Field(min_length=1)]
     events: list[Event] = Field(default_factory=list, max_length=10_000)
+    programs: list[Program] | None = Field(None, max_length=10_000)
 
     @field_validator("version")
     @classmethod

@@ -13,11 +13,15 @@ from pathlib import Path
 
 FABRIC = "fabric"  # the name of its log
 _LONGEST_SOCKET_FOLDER = 70  # a Unix socket's path has 107 bytes in all
-_SLOWEST_IMPORT = "skyhop.testbed.scenario.plan.plan"
+_BACKEND = "skyhop.testbed.backends.netns.backend"
 
 
 def module_command(name: str) -> list[str]:
     return [sys.executable, "-P", "-m", f"skyhop.testbed.backends.netns.{name}"]
+
+
+def _inheritance() -> tuple[str, dict[str, str]]:
+    return os.path.realpath(os.curdir), dict(os.environ)
 
 
 class FabricProcess:
@@ -27,6 +31,7 @@ class FabricProcess:
         parent = None if len(os.fsencode(tempfile.gettempdir())) < _LONGEST_SOCKET_FOLDER else "/tmp"
         self.runtime = Path(tempfile.mkdtemp(prefix="skyhop-", dir=parent))
         self.early_output = tempfile.TemporaryFile()  # noqa: SIM115  from before it knows of its log
+        self.inherited = _inheritance()
         self.line, theirs = socket.socketpair()
         with theirs:
             self.process = subprocess.Popen(
@@ -44,12 +49,14 @@ _spares: list[FabricProcess] = []
 
 def start_spare(backend: str) -> None:
     """For the next run of this process, unless the imports are done already and there is no time to gain."""
-    if backend == "netns" and sys.platform == "linux" and not (_spares or _SLOWEST_IMPORT in sys.modules):
+    if backend == "netns" and sys.platform == "linux" and not (_spares or _BACKEND in sys.modules):
         _spares.append(FabricProcess())
         atexit.register(end_spare)
 
 
 def take_fabric() -> FabricProcess:
+    if _spares and _spares[0].inherited != _inheritance():
+        end_spare()
     return _spares.pop() if _spares else FabricProcess()
 
 

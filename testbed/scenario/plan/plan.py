@@ -22,6 +22,8 @@ from skyhop.testbed.scenario.model import Scenario
 from skyhop.testbed.scenario.plan.cell import CellPlan, under
 from skyhop.testbed.scenario.plan.demand import popularity_of
 from skyhop.testbed.scenario.plan.items import find_items
+from skyhop.testbed.scenario.plan.placement import Placement
+from skyhop.testbed.scenario.plan.programs import plan_programs
 from skyhop.testbed.scenario.plan.uplink import update_rates, uplink_settings
 from skyhop.testbed.scenario.plan.wiring import Wiring
 from skyhop.testbed.scenario.section import KeyProblem, nearest
@@ -53,6 +55,7 @@ class Plan:
         self.secret_key = hashlib.sha256(f"skyhop testbed {scenario.seed}".encode()).digest()
         self.cells: dict[str, CellPlan] = {}
         self.link_events: list[LinkEvent] = []
+        self.placements: list[tuple[float, Placement]] = []
         self.events = sorted(scenario.events, key=lambda event: event.at)
         self.satellite = Pacing(scenario.satellite.rate, lead_s=self.lead_s) if scenario.satellite else None
         try:
@@ -168,6 +171,7 @@ class Plan:
                 cell.check_station_holds_each(self.items, self.cells.values())
                 if cell.section.uplink:
                     uplink_settings(cell, self.items, self.update_rates, scenario.seed)
+        self.programs = plan_programs(scenario.programs or (), self.sites, self.stop_s)
         self._check_limits()
 
     def _resolve_event(self, event: Event, links: dict[Port, Link]) -> None:
@@ -186,11 +190,15 @@ class Plan:
                 if cell is None or cell.demand.recorded:
                     raise KeyProblem("cell", "name a cell whose requests have a 'rate'")
                 cell.demand.phases.append((event.at, popularity_of(shift, self.items, self.scenario.seed)))
+            elif placement := Placement.from_event(event, self.site):
+                self.placements.append((event.at, placement))
             else:
                 self.site(event.kill or event.restart or "")
 
     def warn_of_idle_links(self) -> None:
         """For a run with no user's program in it to use the radio."""
+        if self.programs:
+            return
         changed = {e.ports[0].site.cell for e in self.link_events if e.ports[0].interface == RADIO_INTERFACE}
         for name, cell in self.cells.items():
             if (cell.section.link or name in changed) and not (cell.pacing or cell.client_policy.cooperates):

@@ -6,6 +6,7 @@ from skyhop.testbed.views.report import latency_charts, medium_charts
 from skyhop.testbed.views.report.drawing import MOST_LINES
 from skyhop.testbed.views.report.opening import how_run, open_one, open_several
 from skyhop.testbed.views.report.page import Html, HtmlPage, badge, bullets, folded, table, tag, tiles
+from skyhop.testbed.views.report.programs import programs_section
 from skyhop.testbed.views.report.radio_section import add_radios
 from skyhop.testbed.views.report.run_folder import Group, RunFolder
 from skyhop.testbed.views.report.summary_model import Cell, Map, Summary
@@ -33,6 +34,7 @@ def run_page(runs: Sequence[RunFolder]) -> HtmlPage:
     _channels(page, runs)
     add_radios(page, runs)
     _maps(page, runs)
+    programs_section(page, runs)
     page.section("How it was run", *(_record(run) for run in runs))
     return page
 

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from skyhop.testbed.measure.programs import ProgramOutcome
+
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 
@@ -144,4 +146,5 @@ class Summary(Figures):
     cells: dict[str, Cell]
     channels: dict[str, ChannelFigures]
     model: Model = Model()
+    programs: list[ProgramOutcome] = []
     staleness: StalenessFigures | None = None
