@@ -39,6 +39,8 @@ def main() -> None:
         signal.signal(ending, signal.default_int_handler)
     prepare_streams()
     progress_display.set(progress_bar)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, callback=_skyhop)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}").register(app)

@@ -6,11 +6,12 @@ from pydantic import model_validator
 
 from skyhop.testbed.scenario.demand import Interests
 from skyhop.testbed.scenario.links import Interface, LinkValues
+from skyhop.testbed.scenario.moves import Move
 from skyhop.testbed.scenario.orbit import RainChange
 from skyhop.testbed.scenario.quantities import Time
 from skyhop.testbed.scenario.section import Section
 
-_ACTIONS = ("link", "cut", "restore", "kill", "restart", "interests", "rain")
+_ACTIONS = ("link", "cut", "restore", "kill", "restart", "interests", "rain", "move", "off_air", "on_air")
 
 
 class Target(Section):
@@ -43,6 +44,9 @@ class Event(Section):
     restart: str | None = None
     interests: Shift | None = None
     rain: RainChange | None = None
+    move: Move | None = None
+    off_air: str | None = None
+    on_air: str | None = None
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
@@ -57,6 +61,12 @@ class Event(Section):
     def target(self) -> Target | None:
         return self.link or self.cut or self.restore
 
+    @property
+    def subject(self) -> str:
+        """The node or the cell that it acts on."""
+        given = getattr(self, self.action)
+        return str(given if isinstance(given, str) else given.cell if self.interests or self.rain else given.node)
+
     def describe(self) -> str:
         if self.rain:
             return f"rain {self.rain.cell} {self.rain.rate:g}mm/h"
@@ -64,4 +74,4 @@ class Event(Section):
             values = self.target.model_dump(exclude_none=True, exclude={"node", "interface"})
             changes = "".join(f" {key} {value}" for key, value in values.items())
             return f"{self.action} {self.target.node} {self.target.interface}{changes}"
-        return f"{self.action} {self.interests.cell if self.interests else self.kill or self.restart}"
+        return self.move.describe() if self.move else f"{self.action} {self.subject}"

@@ -10,6 +10,7 @@ from skyhop.testbed.scenario.events import Event
 from skyhop.testbed.scenario.links import LinkSection
 from skyhop.testbed.scenario.orbit import BudgetSection, OrbitSection
 from skyhop.testbed.scenario.orbit_quantities import Instant
+from skyhop.testbed.scenario.programs import Program
 from skyhop.testbed.scenario.quantities import Count, Rate, Span, Time
 from skyhop.testbed.scenario.section import AnyCase, KeyProblem, Section
 
@@ -39,6 +40,7 @@ class Scenario(Section):
     satellite: SatelliteSection | None = None
     cells: Annotated[dict[str, CellSection], Field(min_length=1)]
     events: list[Event] = Field(default_factory=list, max_length=10_000)
+    programs: list[Program] | None = Field(None, max_length=10_000)
 
     @field_validator("version")
     @classmethod
