@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 ScenarioSource = str | Path | Mapping[str, Any] | Plan
 Value = TypeVar("Value")
 
-BACKENDS = ("netns", "sim", "docker")
+BACKENDS = ("netns", "sim", "docker", "swarm")
 
 
 class RunFailed(SkyhopError):
@@ -94,6 +94,10 @@ def _live_backend(name: str) -> "type[Backend]":
         from skyhop.testbed.backends.docker.backend import Docker
 
         return Docker
+    if name == "swarm":
+        from skyhop.testbed.backends.swarm.backend import Swarm
+
+        return Swarm
     from skyhop.testbed.backends.netns.backend import Netns
 
     return Netns

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
-Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="netns, sim or docker.")]
+Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="netns, sim, docker or swarm.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new folder for the results.")]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="In place of the scenario's.")]
 Changes = Annotated[

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from skyhop.arrays import Floats
+from skyhop.testbed.measure.hosts import HostRecord
 from skyhop.testbed.scenario.plan.plan import Plan
 
 _ANSWER_COLUMNS = 6
@@ -31,6 +32,7 @@ class Measurements:
     arbiter_of: dict[str, Mapping[str, float]] = field(default_factory=dict)  # each channel's own
     events: list[tuple[float, str]] = field(default_factory=list)  # those that the scenario does not list
     stopped: dict[str, float] = field(default_factory=dict)  # until when a node was down on purpose
+    hosts: dict[str, HostRecord] = field(default_factory=dict)  # of a swarm
     problems: list[str] = field(default_factory=list)
     closed_early: bool = False  # before the scenario's end, with a shorter drain
     failed: bool = False  # the run could not go on

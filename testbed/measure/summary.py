@@ -53,6 +53,8 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
         "model": expect(plan),
     }
     add_radio(summary, measurements)
+    if measurements.hosts:
+        summary["hosts"] = {name: host.figures() for name, host in measurements.hosts.items()}
     if plan.has_origin and measured_s:
         _add_uplink(summary, table, measurements)
     return summary

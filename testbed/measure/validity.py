@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from skyhop.testbed.measure.hosts import host_problem, silences
 from skyhop.testbed.measure.journal import SOURCES
 from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.measure.table import UNSERVED, RequestTable, count_wrong_bytes
@@ -20,6 +21,7 @@ def find_problems(table: RequestTable, measurements: Measurements) -> list[str]:
     """Each is a reason not to trust the run, with its remedy."""
     problems = [
         *measurements.problems,
+        *silences(measurements.hosts),
         *_lateness(table, measurements),
         *_gaps(measurements),
         *_drops(measurements),
@@ -56,6 +58,10 @@ def _lateness(table: RequestTable, measurements: Measurements) -> Iterator[str]:
             _mean(measurements.arbiter_of.get(port.channel.name, measurements.arbiter))
             for port in clients[0].ports.values()
         )
+        tolerated_s = max(_LATENESS_FLOOR_S, _LATENESS_SHARE * mean_s / plan.speed)
+        if problem := host_problem(measurements.hosts, plan, clients[0], by_uplink, tolerated_s):
+            yield problem
+            return
         for what, added_s, floor_s in (
             ("the host", late_s, _LATENESS_FLOOR_S),
             ("the uplink's broker or origin", broker_s * by_uplink, _BROKER_FLOOR_S),

@@ -126,6 +126,7 @@ class CellSection(Section):
     link: LinkSection | None = None
     uplink: UplinkSection | None = None
     requests: Requests | None = None
+    host: str | None = None  # of a swarm; other back ends have one host
 
     _radio_keys = model_validator(mode="before")(check_radio_keys)
 

@@ -30,6 +30,7 @@ class Scenario(Section):
     duration: Span
     drain: Time | None = None  # by default ten of the slowest cycles, and 10 s at least
     stores: Annotated[Literal["memory", "disk"], AnyCase] | None = None
+    containers: Annotated[Literal["node", "cell"], AnyCase] | None = None  # on a swarm; node by default
     catalogue: CatalogueSection
     satellite: SatelliteSection | None = None
     cells: Annotated[dict[str, CellSection], Field(min_length=1)]

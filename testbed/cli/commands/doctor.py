@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import typer
 
+from skyhop.errors import SkyhopError
 from skyhop.testbed.cli import options
 from skyhop.testbed.cli.output import FAILED, print_json, print_table
 
@@ -41,6 +42,7 @@ def doctor(as_json: options.Json = False) -> None:
             "netns back end", not trial.problem, trial.problem or "namespaces, veth, bridges and tc work"
         ),
         _docker(),
+        *_swarm(),
     ]
     if not trial.problem:
         without = "links use tbf, a BPF filter and the arbiter instead; for netem: sudo modprobe sch_netem"
@@ -77,6 +79,18 @@ def _docker() -> Finding:
     if subprocess.run(["docker", "image", "inspect", image_name()], capture_output=True).returncode:
         return Finding("docker back end", False, f"there is no image; {build_remedy()}")
     return Finding("docker back end", True, f"engine {done.stdout.strip()}")
+
+
+def _swarm() -> list[Finding]:
+    from skyhop.testbed.backends.swarm.trial import try_swarm
+
+    try:
+        trials = try_swarm()
+    except SkyhopError as error:
+        return [Finding("swarm back end", False, str(error))]
+    usable = sum(trial.works for trial in trials)
+    whole = Finding("swarm back end", usable == len(trials), f"{usable} of {len(trials)} hosts work")
+    return [whole, *(Finding(f"host {host}", works, detail) for host, works, detail in trials)]
 
 
 def _buffers() -> Finding:

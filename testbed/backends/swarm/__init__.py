@@ -1,0 +1,1 @@
+"""One testbed across the hosts of a Docker Swarm."""
