@@ -59,6 +59,8 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
         summary["sky"] = sky_figures(plan.sky, scenario.warmup, scenario.warmup + measured_s)
     if measurements.programs:
         summary["programs"] = list(map(dataclasses.asdict, measurements.programs))
+    if measurements.hosts:
+        summary["hosts"] = {name: host.figures() for name, host in measurements.hosts.items()}
     if plan.has_origin and measured_s:
         _add_uplink(summary, table, measurements)
     return summary

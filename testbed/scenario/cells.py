@@ -130,6 +130,7 @@ class CellSection(Section):
     requests: Requests | None = None
     ipv6: bool | None = None
     forwarding: bool | None = None
+    host: str | None = None  # of a swarm; other back ends have one host
 
     _radio_keys = model_validator(mode="before")(check_radio_keys)
 
