@@ -1,7 +1,7 @@
 """The swarm back end on three private engines of this machine. Needs root, dockerd and the image.
 
 three-cells   the example on three hosts, with each kind of container: valid, and every request served
-accuracy      two cells on two hosts against sim: as they are, with a clock 2 s off, and with 5 ms between them
+accuracy      two cells on two hosts against sim: as they are, with a clock 2 s off, and 5 ms apart
 traffic       bytes between hosts with 2 and with 10 clients a cell
 costs         what a cell and a client cost, and the capacity plan that follows
 """
@@ -65,10 +65,13 @@ def verdict(summary: dict[str, Any]) -> str:
 def three_cells(swarm: PrivateSwarm, scale: float) -> bool:
     good = True
     for kind in ("node", "cell"):
-        summary = run(ROOT / "examples/scenarios/three-cells.yaml", containers=kind, duration=f"{30 * scale}s")
+        summary = run(
+            ROOT / "examples/scenarios/three-cells.yaml", containers=kind, duration=f"{30 * scale}s"
+        )
         requests = summary["requests"]
         print(
-            f"a container a {kind}: {len(summary['hosts'])} hosts, up in {summary['timing']['startup_s']:.1f} s, "
+            f"a container a {kind}: {len(summary['hosts'])} hosts, "
+            f"up in {summary['timing']['startup_s']:.1f} s, "
             f"{requests['served']} of {requests['issued']} served, {verdict(summary)}"
         )
         good &= summary["valid"] and not requests["unserved"] and len(summary["hosts"]) == 3
@@ -93,7 +96,8 @@ def accuracy(swarm: PrivateSwarm, scale: float) -> bool:
         ratio = mean_s / run(given, "sim")["latency_s"]["mean"]
         print(
             f"{name:14} {mean_s * 1e3:7.2f} ms, {ratio:.4f} of sim (target 1 ± {WITHIN}); clock "
-            f"{host['clock_offset_s']:+.4f} s, round trip {host['round_trip_s'] * 1e3:.2f} ms; {verdict(summary)}"
+            f"{host['clock_offset_s']:+.4f} s, round trip {host['round_trip_s'] * 1e3:.2f} ms; "
+            f"{verdict(summary)}"
         )
         good &= summary["valid"] and abs(ratio - 1) <= WITHIN
     return good

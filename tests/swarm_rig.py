@@ -1,4 +1,4 @@
-"""A Docker Swarm of private engines on one machine. It needs root, and never touches the machine's own engine.
+"""A Docker Swarm of private engines on one machine. It needs root. The machine's own engine never joins.
 
 Each host is a dockerd with its own data folder and socket, in new network, mount, UTS, process and time
 namespaces. A bridge in one more namespace joins the hosts, and nothing leads out of it. By hand,
@@ -218,7 +218,9 @@ class PrivateSwarm:
 
     def __enter__(self):
         with contextlib.ExitStack() as undo:
-            self.folder = Path(tempfile.mkdtemp(prefix="skyhop-swarm-", dir="/tmp"))  # sockets' paths are short
+            self.folder = Path(
+                tempfile.mkdtemp(prefix="skyhop-swarm-", dir="/tmp")
+            )  # sockets' paths are short
             undo.callback(self._remove)
             self.switch = Namespace([], "echo ready; read")
             undo.callback(self.switch.kill)

@@ -53,7 +53,9 @@ class HostArbiter(Arbiter):
         part = part_for(plan, share.nodes)
         # Every frame of the shared channels passes the satellite's arbiter, which therefore captures them.
         self._captured = copy.copy(plan)
-        self._captured.channels = [c for c in plan.channels if (c.broadcaster or c.listeners[0]).site.name in share.nodes]
+        self._captured.channels = [
+            c for c in plan.channels if (c.broadcaster or c.listeners[0]).site.name in share.nodes
+        ]
         for channel in part.channels:
             for port in channel.ports:
                 port.channel = channel
@@ -122,7 +124,9 @@ class HostArbiter(Arbiter):
         async for sent_s, number, frame in self._trunks[parent].crossings():
             sender = self._ports[number]
             if sender.interface == UPLINK_INTERFACE:
-                self._take(self._clock.now() - self._clock_file.round_trip_s * self._plan.speed, sender, frame)
+                self._take(
+                    self._clock.now() - self._clock_file.round_trip_s * self._plan.speed, sender, frame
+                )
             else:
                 self._agenda.run_until(min(sent_s, self._clock.now()))
                 self._medium.offer(sent_s, sender, frame, len(frame), self._by_mac.get(frame[:6]))

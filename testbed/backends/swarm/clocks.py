@@ -87,7 +87,7 @@ class ClockFile:
 
 
 class HostClock(Clock):
-    """`epoch_s` is on the launcher's wall clock. After a correction backwards, time stands still for as long."""
+    """`epoch_s` is on the launcher's wall clock. Time waits out a correction backwards."""
 
     def __init__(self, epoch_s: float, speed: float, file: ClockFile) -> None:
         super().__init__(epoch_s, speed)

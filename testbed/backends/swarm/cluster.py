@@ -102,5 +102,7 @@ class Cluster:
                 "network; between the hosts, open UDP port 4789, and port 7946 for TCP and UDP"
             )
         if waited_s > _START_S:
-            return f"{host.name} does not start {name}'s container; see 'docker node ls', or restart its engine"
+            return (
+                f"{host.name} does not start {name}'s container; see 'docker node ls', or restart its engine"
+            )
         return None

@@ -157,7 +157,9 @@ def main(arbiter: str) -> None:
     try:
         _fork_agents(launch, arbiter)
     except PermissionError as error:
-        return print(f"this host's security policy, such as AppArmor, forbids it ({error}); use containers: node")
+        return print(
+            f"this host's security policy, such as AppArmor, forbids it ({error}); use containers: node"
+        )
     except (SkyhopError, OSError) as error:
         return print(f"cannot fork the cell's nodes: {error}")
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)

@@ -123,7 +123,9 @@ class SwarmManager:
         if not free:
             raise SkyhopError("the swarm's networks leave no room in 100.64.0.0/10; see 'docker network ls'")
         options = ["--driver=overlay", "--internal", "--attachable", f"--subnet={secrets.choice(free)}"]
-        if failure := await self._clients.failure("network", "create", *options, *self._labels(), self.network):
+        if failure := await self._clients.failure(
+            "network", "create", *options, *self._labels(), self.network
+        ):
             raise SkyhopError(f"the swarm cannot make a network ({failure}); see 'docker network ls'")
 
     def hub_arguments(self) -> list[str]:

@@ -28,7 +28,7 @@ class HostWatch:
 
 
 class HostMonitor:
-    """`tell` gets a host whose `told` has changed, and `lose` one that is gone. The first host is the satellite's."""
+    """The first host is the satellite's. `tell` gets one whose `told` has changed, and `lose` a lost one."""
 
     def __init__(
         self, hub: Hub, hosts: dict[str, HostWatch], tell: Callable[[str], None], lose: Callable[[str], None]
@@ -76,6 +76,8 @@ class HostMonitor:
         host.record.clock_offset_s = (host.clock.wall_ns + ours_ns) / 1e9
         host.record.round_trip_s = round_trip_ns / 1e9
         values = host.clock.offset_ns + ours_ns, round_trip_ns
-        if not host.told or any(abs(a - b) > _LEAST_CHANGE_NS for a, b in zip(values, host.told, strict=True)):
+        if not host.told or any(
+            abs(a - b) > _LEAST_CHANGE_NS for a, b in zip(values, host.told, strict=True)
+        ):
             host.told = values
             self._tell(name)

@@ -49,7 +49,9 @@ def place(plan: Plan, hosts: Sequence[SwarmHost]) -> list[Share]:
         first = len(shares)
         for part in parts:
             parent = shares[first if len(shares) > first else 0].arbiter if shares and None in nodes else None
-            shares.append(Share(f"{ARBITER}{len(shares) + 1}" if shares else ARBITER, host.name, part, parent))
+            shares.append(
+                Share(f"{ARBITER}{len(shares) + 1}" if shares else ARBITER, host.name, part, parent)
+            )
     return shares
 
 
@@ -84,7 +86,9 @@ def expected_load(plan: Plan, name: str) -> float:
     cell, radio = plan.cells[name], next(each for each in plan.channels if each.name == f"radio/{name}")
     clients = cell.section.clients.count
     sky_bps = plan.satellite.rate_bps if plan.satellite else 0.0
-    heard_bps = sky_bps + clients * (cell.pacing.rate_bps / cell.timetable.stretch if cell.pacing else sky_bps)
+    heard_bps = sky_bps + clients * (
+        cell.pacing.rate_bps / cell.timetable.stretch if cell.pacing else sky_bps
+    )
     busy = heard_bps / 8 / BLOCK_BYTES * _HEARING_S + cell.demand.rate * _REQUEST_S
     return load(plan, radio) + busy * plan.speed + clients * _NODE_SHARE
 
@@ -93,7 +97,9 @@ def _deal(plan: Plan, hosts: Sequence[SwarmHost]) -> dict[SwarmHost, list[list[s
     """Pinned cells first; then the heaviest, each to the host whose cores it leaves least busy."""
     radios = [channel for channel in plan.channels if channel.interface == RADIO_INTERFACE]
     groups = [[str(channel.ports[0].site.cell) for channel in group] for group in air_groups(radios)]
-    weighed = [(_pin(plan, group, hosts), sum(expected_load(plan, c) for c in group), group) for group in groups]
+    weighed = [
+        (_pin(plan, group, hosts), sum(expected_load(plan, c) for c in group), group) for group in groups
+    ]
     loads = {host: _NODE_SHARE / 2 * (host == hosts[0]) for host in hosts}
     dealt: dict[SwarmHost, list[list[str]]] = {host: [] for host in hosts}
     for pin, busy, group in sorted(weighed, key=lambda entry: (entry[0] is None, -entry[1])):

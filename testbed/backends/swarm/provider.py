@@ -21,7 +21,7 @@ _FORKED_CALL_S = 120.0
 
 
 class SwarmProvider:
-    """`place` comes before `open`. `tell` gets the containers whose clock file is to change, and its values."""
+    """`place` comes before `open`. `tell` gets containers, and new values for their clock files."""
 
     def __init__(self, setting: RunContext, tell: Callable[[list[str], tuple[int, int]], None]) -> None:
         self.arbiters: Arbiters = {}
@@ -70,7 +70,9 @@ class SwarmProvider:
 
     async def watch(self) -> None:
         """Once the arbiters' containers answer probes. Returns when every host's clock is known."""
-        self._monitor = monitor = HostMonitor(self._cluster.hub, self._watches, self._tell_host, self._lose_host)
+        self._monitor = monitor = HostMonitor(
+            self._cluster.hub, self._watches, self._tell_host, self._lose_host
+        )
         while not all(watch.told for watch in self._watches.values()):
             await monitor.measure(counting=False)
             if self.lost:
@@ -129,7 +131,9 @@ class SwarmProvider:
         if name in self.arbiters and name not in self.lost:
             self._lose_shares(below(self.shares, name), f"the container {name} on the host {host} was lost")
         elif self.is_forked(name):
-            await asyncio.sleep(2 * GAP_S * (name not in self.lost))  # its whole container may be what was lost
+            await asyncio.sleep(
+                2 * GAP_S * (name not in self.lost)
+            )  # its whole container may be what was lost
         return f"is gone: {self.lost[name]}" if name in self.lost else "lost its container"
 
     def _tell_host(self, host: str) -> None:

@@ -92,7 +92,8 @@ class TestALabWithAClockTwoSecondsOffAndADistantHost:
         [network] = json.loads(docker("network", "inspect", docker("network", "ls", "--quiet", OURS)))
         assert (network["Internal"], network["Driver"]) == (True, "overlay")
         assert lab._live.backend._broker.password not in text
-        assert len(services := json.loads(text)) == len(lab.nodes) + 3 + 1
+        services = json.loads(text)
+        assert len(services) == len(lab.nodes) + 3 + 1
         for service in services:
             spec = service["Spec"]["TaskTemplate"]["ContainerSpec"]
             assert not (service["Endpoint"].get("Ports") or spec.get("Mounts") or spec.get("Env"))
@@ -195,7 +196,9 @@ def test_no_container_outlives_a_killed_launcher_even_if_its_cleanup_is_killed_t
 def test_the_next_run_removes_only_ours_and_survives_a_dead_host_and_one_cut_off(swarm, tmp_path):
     docker, earlier = swarm.manager.docker, leftovers(swarm)
     docker("network", "create", "--driver=overlay", "skyhop-run-mine")
-    docker("service", "create", "-d", "--no-resolve-image", "--replicas=0", "--name=skyhop-run-1", image_name())
+    docker(
+        "service", "create", "-d", "--no-resolve-image", "--replicas=0", "--name=skyhop-run-1", image_name()
+    )
     cells = {f"on{n}": TINY["cells"]["north"] | {"host": f"host{n}"} for n in (1, 2, 3)}
     scenario = TINY | {"containers": "cell", "duration": "10s", "cells": cells}
     with contextlib.ExitStack() as faults:
@@ -216,7 +219,9 @@ def test_the_next_run_removes_only_ours_and_survives_a_dead_host_and_one_cut_off
     ]
     assert (summary["valid"], summary["cells"]["on1"]["requests"]["unserved"]) == (False, 0)
     for cell in ("on2", "on3"):
-        served = [float(row["issued_s"]) for row in rows(lab.result) if cell in row["node"] and row["latency_s"]]
+        served = [
+            float(row["issued_s"]) for row in rows(lab.result) if cell in row["node"] and row["latency_s"]
+        ]
         assert 0 < max(served) < lost_s
         assert summary["cells"][cell]["requests"]["unserved"] > 50 * (11 - lost_s) / 2
     until(lambda: not containers([swarm.hosts[2]]))
