@@ -16,7 +16,7 @@ from skyhop.errors import SkyhopError
 from skyhop.testbed.backends.docker import agent
 from skyhop.testbed.backends.docker.line import Ends
 from skyhop.testbed.backends.swarm import probes
-from skyhop.testbed.backends.swarm.clocks import ClockFile
+from skyhop.testbed.backends.swarm.clocks import ClockFile, ClockSample
 from skyhop.testbed.backends.swarm.commands import serve_command
 
 _LAUNCHER_SILENT_S = 120  # as when its machine has gone, and the engine has not noticed
@@ -61,7 +61,7 @@ class SwarmAgent(agent.Agent):
     async def probe(self, number: int, alias: str) -> None:
         """For the hub. Other orders go on meanwhile."""
 
-        def ask() -> list[probes.ClockSample]:
+        def ask() -> list[ClockSample]:
             with contextlib.suppress(OSError):
                 if alias not in self._addresses:
                     self._addresses[alias] = socket.gethostbyname(alias)
