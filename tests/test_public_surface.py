@@ -50,7 +50,7 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "Testbed": "nodes address now wait exec command kill restart failure result set_link show_link "
-    "reset_link move set_on_air positions states",
+    "reset_link move set_on_air positions states speed",
     "Result": "open valid mean_latency_s requests",
     "ClientPolicy": "cooperates uses_popularity requested prefetches values",
     "StationPolicy": "kept values",

@@ -226,7 +226,9 @@ class Guide:
 
     def _search(self, items: Ints | int, turn: int) -> Floats:
         """Where in two laps each item first comes, from a turn on."""
-        return self._key_positions[self._keys.searchsorted(items * (2 * len(self._starts)) + turn)]
+        found = self._keys.searchsorted(items * (2 * len(self._starts)) + turn)
+        positions: Floats = self._key_positions[found]
+        return positions
 
     def _all_from(self, turn: int) -> Floats:
         """The same for every item. Only those sent between the last call's turn and this one have moved."""

@@ -38,7 +38,13 @@ def _entries(size: int) -> Entries:
 
 @register_jitable
 def _draw(
-    source: Entries, size: int, stretch: Stretch, bar: float, drawn: Entries, places: Ints, marks: NDArray[np.uint8]
+    source: Entries,
+    size: int,
+    stretch: Stretch,
+    bar: float,
+    drawn: Entries,
+    places: Ints,
+    marks: NDArray[np.uint8],
 ) -> int:
     """Copy the entries that can reach `bar` within the stretch, in order. `places` says where each was.
 
@@ -55,7 +61,7 @@ def _draw(
         for octet in range(8):
             word |= octets[np.uint64(first // 8 + octet)] * _GATHER >> np.uint64(56) << np.uint64(8 * octet)
         while word:
-            places[count] = first + np.int64(trailing_zeros(word))
+            places[count] = first + np.int64(trailing_zeros(word))  # type: ignore[call-arg]
             word, count = word & (word - np.uint64(1)), count + np.uint64(1)
     kept, alike, last = np.uint64(0), 0, places[max(0, int(count) - 1)]
     for index in range(int(count)):

@@ -28,7 +28,8 @@ _Part = list[Step | str]
 
 def waking(wanted: ReceiveFilter) -> bpf.Program:
     """Passes what the node must hear at once."""
-    parts = _deferrable(wanted, DROP, TAKE) | {
+    parts = _deferrable(wanted, DROP, TAKE)
+    parts |= {
         wire.Block: _blocks(wanted.items),
         wire.Page: _pages(wanted.repeats),
         wire.Listing: [*_repeated_listings(wanted.repeats), *_forecasts(wanted, DROP, TAKE)],
@@ -115,7 +116,7 @@ def _forecasts(wanted: ReceiveFilter, can_wait: Step, cannot: Step) -> _Part:
 
 def _for_another(address: int, another: Step, ours: Step) -> _Part:
     """A packet whose sender's address is short enough to move `to` counts as ours."""
-    full_width = [Step(bpf.LOAD_BYTE, _FIELDS), Step(bpf.IF_EQUAL, _UINT64, "full"), ours, "full"]
+    full_width: _Part = [Step(bpf.LOAD_BYTE, _FIELDS), Step(bpf.IF_EQUAL, _UINT64, "full"), ours, "full"]
     return [*full_width, Step(bpf.X_CONSTANT, 0), *_if_bytes(_TO, msgpack.packb(address), ours), another]
 
 

@@ -7,7 +7,7 @@ import sysconfig
 import time
 import traceback
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +39,7 @@ from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.measure.meter import channel_windows
 from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.medium.topology import NodePlan, Port
+from skyhop.testbed.scenario.plan.drain import SHORTEST_DRAIN_S, cut_off_clients, drain_s
 from skyhop.testbed.scenario.plan.plan import LinkEvent, Plan
 
 Progress = Callable[[float, int], None]  # scenario time, and requests answered so far
@@ -67,8 +68,8 @@ class _RunningNode:
 class Simulation:
     """Every packet is encoded and decoded, so nodes hear only what the wire format carries."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.measurements, self.agenda = plan, Measurements(plan, "sim"), Agenda()
+    def __init__(self, plan: Plan, folder: Path | None = None) -> None:
+        self.plan, self.measurements, self.agenda = plan, Measurements(plan, "sim", folder), Agenda()
         self.medium = Medium(plan.channels, plan.scenario.seed, self.agenda, self._deliver)
         self.medium.stations_hear = False
         self.ending: BaseException | None = None  # what cut the run short
@@ -107,8 +108,9 @@ class Simulation:
             for step in range(1, _STEPS + 1):
                 self._advance(plan.stop_s * (step / _STEPS), progress)
                 now = plan.stop_s * (step / _STEPS)
-            end_s, step_s = now + plan.drain_s, min(_LONGEST_DRAIN_STEP_S, plan.drain_s / _STEPS)
-            while now < end_s and any(life.journal.waiting for life in self.lives.values()):
+            longest_s, cut_off = drain_s(plan), cut_off_clients(plan)
+            end_s, step_s = now + longest_s, min(_LONGEST_DRAIN_STEP_S, longest_s / _STEPS)
+            while now < end_s and self._waiting(cut_off if now >= plan.stop_s + SHORTEST_DRAIN_S else ()):
                 now = min(end_s, now + step_s)
                 self._advance(now, progress)
         except (KeyboardInterrupt, Exception) as error:  # a user's policy may raise anything
@@ -157,6 +159,9 @@ class Simulation:
         self._listen(site, runner)
         requests = RequestGenerator(self.plan, site, incarnation, journal)
         requests.begin(now, runner, self.agenda, built.interests_shifted, lambda: built.node.counters)
+
+    def _waiting(self, but: Collection[str]) -> bool:
+        return any(life.journal.waiting and site.name not in but for site, life in self.lives.items())
 
     def _listen(self, site: NodePlan, runner: Runner) -> None:
         """A node has the broadcast on one interface at most: sat0 if it has that."""

@@ -13,8 +13,8 @@ import typer
 
 from skyhop.errors import InputError, SkyhopError, one_line
 from skyhop.testbed.cli import commands
-from skyhop.testbed.cli.streams import prepare_streams
 from skyhop.testbed.cli.output import BAD_INPUT, FAILED, progress_bar
+from skyhop.testbed.cli.streams import prepare_streams
 from skyhop.testbed.scenario.progress import progress_display
 
 

@@ -6,11 +6,12 @@ import sys
 
 
 def prepare_streams() -> None:
-    """Escape what the terminal cannot encode, and show a line on each input file that is read."""
+    """Escape what the terminal cannot encode, and show what a run reads, needs and tries."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    readings = logging.getLogger("skyhop.testbed.scenario.plan.recordings")
-    if not readings.handlers:
-        readings.addHandler(logging.StreamHandler())
-        readings.setLevel(logging.INFO)
-        readings.propagate = False
+    for name in ("scenario.plan.recordings", "scenario.plan.needs", "api.auto_speed"):
+        logger = logging.getLogger(f"skyhop.testbed.{name}")
+        if not logger.handlers:
+            logger.addHandler(logging.StreamHandler())
+            logger.setLevel(logging.INFO)
+            logger.propagate = False

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import shutil
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from skyhop.testbed.scenario.plan.plan import Plan
 SCENARIO_FILE, SUMMARY_FILE, REQUESTS_FILE = "scenario.yaml", "summary.json", "requests.csv"
 SWEEP_FORMAT, SWEEP_TABLE_FILE, SWEEP_FILE = 1, "sweep.csv", "sweep.json"
 INPUT_FOLDER = "input"  # may be there before the run, with the files that its scenario names
+_ATTEMPTS_FOLDER = "attempts"
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _ROWS_AT_ONCE = 50_000
 
@@ -126,6 +128,18 @@ def withdraw_folder(folder: Path) -> None:
         for path in (*logs, folder / SCENARIO_FILE):
             path.unlink()
         (folder / "logs").rmdir()
+
+
+def set_attempt_aside(folder: Path, number: int) -> str:
+    """Make room for a repeat. Returns where the results have gone, within the folder."""
+    aside = folder / _ATTEMPTS_FOLDER / str(number)
+    aside.mkdir(parents=True)
+    for path in sorted(folder.iterdir(), key=lambda path: path.name != SUMMARY_FILE):
+        if path.name not in (INPUT_FOLDER, _ATTEMPTS_FOLDER):
+            path.rename(aside / path.name)
+    shutil.copy(aside / SCENARIO_FILE, folder)
+    (folder / "logs").mkdir()
+    return aside.relative_to(folder).as_posix()
 
 
 def log_path(folder: Path, name: str) -> Path:

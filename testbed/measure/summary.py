@@ -11,12 +11,12 @@ from skyhop.runtime.clock import lateness_quantile_s
 from skyhop.testbed.measure import uplink
 from skyhop.testbed.measure.energy import cell_energy
 from skyhop.testbed.measure.journal import SOURCES
-from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.measure.measurements import Measurements, SpeedAttempt
 from skyhop.testbed.measure.radio import add_radio
 from skyhop.testbed.measure.sky import sky_figures
 from skyhop.testbed.measure.statistics import batch_means_interval
 from skyhop.testbed.measure.table import RequestTable
-from skyhop.testbed.measure.validity import find_problems
+from skyhop.testbed.measure.validity import find_problems, host_load
 from skyhop.testbed.medium.topology import ChannelPlan
 from skyhop.testbed.models.model import expect
 from skyhop.testbed.scenario.plan.cell import CellPlan
@@ -28,7 +28,7 @@ FORMAT = 1
 def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]:
     plan, scenario = measurements.plan, measurements.plan.scenario
     measured_s = max(0.0, measurements.stop_s - scenario.warmup)
-    problems = find_problems(table, measurements)
+    problems, load = find_problems(table, measurements), host_load(table, measurements).load
     host = measurements.totals(plan.sites) + Counter(measurements.arbiter)
     events = [(event.at, event.describe()) for event in plan.events if event.at <= measurements.stop_s]
     summary = {
@@ -47,6 +47,7 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
             "lateness_p50_s": lateness_quantile_s(host, 0.5),
             "lateness_p99_s": lateness_quantile_s(host, 0.99),
             "unplanned_drops": int(host["unplanned_drops"]),
+            "host_load": load,
         },
         "counters": _counters(host),
         "events": [{"at_s": at_s, "what": what} for at_s, what in sorted(events + measurements.events)],
@@ -57,6 +58,9 @@ def summarise(table: RequestTable, measurements: Measurements) -> dict[str, Any]
     add_radio(summary, measurements)
     if plan.sky:
         summary["sky"] = sky_figures(plan.sky, scenario.warmup, scenario.warmup + measured_s)
+    if measurements.speed_attempts is not None:
+        attempts = [*measurements.speed_attempts, SpeedAttempt("run", plan.speed, load, ".")]
+        summary["speed_attempts"] = [attempt._asdict() for attempt in attempts]
     if measurements.programs:
         summary["programs"] = list(map(dataclasses.asdict, measurements.programs))
     if measurements.hosts:

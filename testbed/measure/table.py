@@ -54,12 +54,12 @@ class RequestTable:
 
 
 def join_requests(measurements: Measurements) -> RequestTable:
-    plan, parts = measurements.plan, []
+    plan, parts, answered = measurements.plan, [], measurements.answer_rows()
     for site in plan.clients:
         assert site.cell is not None
         times, items, deadlines = plan.cells[site.cell].demand.all(site.index, measurements.stop_s)
         joined = np.tile([np.nan, UNSERVED, 0, 0, 0], (len(times), 1))
-        answers = measurements.answer_rows(site.name)
+        answers = answered.pop(site.name)
         answers = answers[answers[:, 0] < len(times)]
         joined[answers[:, 0].astype(int)] = answers[:, 1:]
         latencies = np.where(joined[:, 1] < NOT_FOUND, joined[:, 0] - times, np.nan)

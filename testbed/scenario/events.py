@@ -65,7 +65,9 @@ class Event(Section):
     def subject(self) -> str:
         """The node or the cell that it acts on."""
         given = getattr(self, self.action)
-        return str(given if isinstance(given, str) else given.cell if self.interests or self.rain else given.node)
+        return str(
+            given if isinstance(given, str) else given.cell if self.interests or self.rain else given.node
+        )
 
     def describe(self) -> str:
         if self.rain:

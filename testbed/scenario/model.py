@@ -34,7 +34,7 @@ class Scenario(Section):
     start: Instant | None = None  # time 0 below an orbit; by default its newest epoch
     warmup: Time = 0.0
     duration: Span
-    drain: Time | None = None  # by default ten of the slowest cycles, and 10 s at least
+    drain: Time | None = None  # the default is in plan/drain.py
     stores: Annotated[Literal["memory", "disk"], AnyCase] | None = None
     containers: Annotated[Literal["node", "cell"], AnyCase] | None = None  # on a swarm; node by default
     catalogue: CatalogueSection

@@ -24,6 +24,7 @@ from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.scenario.events import Event, LinkChange, Target
 from skyhop.testbed.scenario.files import validated
 from skyhop.testbed.scenario.moves import Move
+from skyhop.testbed.scenario.plan.drain import SHORTEST_DRAIN_S, cut_off_clients, drain_s
 from skyhop.testbed.scenario.plan.placement import Placement
 from skyhop.testbed.scenario.plan.plan import Plan
 from skyhop.testbed.scenario.plan.positions import Positions
@@ -50,7 +51,7 @@ class LiveRun:
         pcap: bool = False,
         steerable: bool = False,
     ) -> None:
-        self.plan, self.folder, self.measurements = plan, folder, Measurements(plan, backend_name)
+        self.plan, self.folder, self.measurements = plan, folder, Measurements(plan, backend_name, folder)
         self.id = f"run-{secrets.token_hex(6)}"
         self._programs, self.places = Programs(self.measurements, folder, lambda: self.now), Positions(plan)
         listeners = self._exited, self._programs.ended, self._lost
@@ -103,10 +104,15 @@ class LiveRun:
     async def finish(self) -> None:
         """End the requests, if they have not ended, and wait for their answers."""
         self._stop_requests()
-        drain_s = self.plan.drain_s / self.plan.speed
+        plan, began_s = self.plan, self.now
+        longest_s = await asyncio.to_thread(drain_s, plan) / plan.speed
         if self.measurements.closed_early:
-            drain_s = min(drain_s, _EARLY_DRAIN_S)
-        await self._until(self._drained, drain_s + self._gap_s)
+            longest_s = min(longest_s, _EARLY_DRAIN_S)
+        cut_off = set() if self.measurements.events else cut_off_clients(plan)  # a user may have mended them
+        await self._until(
+            lambda: self._drained(cut_off if self.now >= began_s + SHORTEST_DRAIN_S else ()),
+            longest_s + self._gap_s,
+        )
         await self._gather()
 
     async def abandon(self, reason: str) -> None:
@@ -294,8 +300,12 @@ class LiveRun:
             self.measurements.stop_s, self.measurements.closed_early = max(0, self.now), True
             self.controller.tell_everyone(stop_s=self.measurements.stop_s)
 
-    def _drained(self) -> bool:
-        reports = [each.last for each in self.controller.living() if each.name in self.plan.sites]
+    def _drained(self, but: Collection[str] = ()) -> bool:
+        reports = [
+            each.last
+            for each in self.controller.living()
+            if each.name in self.plan.sites and each.name not in but
+        ]
         return all(
             report.get("time", -1) >= self.measurements.stop_s and not report["waiting"] for report in reports
         )

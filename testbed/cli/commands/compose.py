@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from skyhop.errors import one_line
+from skyhop.errors import InputError, one_line
 from skyhop.testbed.cli import options
 
 
@@ -16,7 +16,7 @@ def compose(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="A new folder for the project.")],
     seed: options.Seed = None,
     changes: options.Changes = None,
-    speed: options.Speed = 1.0,
+    speed: options.Speed = "1",
     pcap: options.Pcap = False,
 ) -> None:
     """Write a Docker Compose project that runs a scenario by itself."""
@@ -25,7 +25,9 @@ def compose(
     from skyhop.testbed.measure.folder import new_folder
     from skyhop.testbed.scenario.files import parse_changes
 
-    plan = api.make_plan(scenario, seed, parse_changes(changes or []), speed)
+    plan = api.make_plan(scenario, seed, parse_changes(changes or []), options.parse_speed(speed))
+    if plan.auto_speed:
+        raise InputError("--speed auto cannot try the host that will run the project; give a number")
     write_project(plan, new_folder(out, plan.scenario.name, may_hold=()), pcap)
     tool = "docker-compose" if shutil.which("docker-compose") else "docker compose"
     print(f"Wrote a project of {len(plan.sites)} nodes. It needs the image 'skyhop'. To run it:")

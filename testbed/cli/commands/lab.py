@@ -34,7 +34,7 @@ def up(
     out: options.Out = None,
     seed: options.Seed = None,
     changes: options.Changes = None,
-    speed: options.Speed = 1.0,
+    speed: options.Speed = "1",
     pcap: options.Pcap = False,
     watch: options.Watch = False,
     broker: options.Broker = None,
@@ -47,7 +47,7 @@ def up(
     from skyhop.testbed.api import Testbed, make_plan
     from skyhop.testbed.scenario.files import parse_changes
 
-    plan = make_plan(scenario, seed, parse_changes(changes or []), speed)
+    plan = make_plan(scenario, seed, parse_changes(changes or []), options.parse_speed(speed))
     testbed = Testbed(plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker)
     from skyhop.testbed.cli.lab.background import (
         start_in_background,  # only now that this is known to be Linux

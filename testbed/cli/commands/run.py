@@ -12,7 +12,7 @@ def run(
     out: options.Out = None,
     seed: options.Seed = None,
     changes: options.Changes = None,
-    speed: options.Speed = 1.0,
+    speed: options.Speed = "1",
     pcap: options.Pcap = False,
     watch: options.Watch = False,
     broker: options.Broker = None,
@@ -23,7 +23,7 @@ def run(
     from skyhop.testbed.cli.running import run_with_progress
     from skyhop.testbed.scenario.files import parse_changes
 
-    plan = make_plan(scenario, seed, parse_changes(changes or []), speed)
+    plan = make_plan(scenario, seed, parse_changes(changes or []), options.parse_speed(speed))
     result, status = run_with_progress(plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker)
     if as_json:
         print_json(result.summary)

@@ -40,7 +40,7 @@ def sweep(
     backend: options.Backend = "sim",
     seed: options.Seed = None,
     changes: options.Changes = None,
-    speed: options.Speed = 1.0,
+    speed: options.Speed = "1",
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario at every combination of some values.
@@ -65,7 +65,7 @@ def sweep(
                 seed=seed,
                 changes=parse_changes(changes or []),
                 backend=backend,
-                speed=speed,
+                speed=options.parse_speed(speed),
                 workers=workers,
                 scheduler=scheduler,
                 progress=_progress(stack, scenario.stem),

@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skyhop.arrays import Floats
-from skyhop.content import BLOCK_BYTES
 from skyhop.errors import InputError
 from skyhop.protocol.broadcaster import Pacing
 from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE
 from skyhop.protocol.programme import MAX_MAD_ITEMS
-from skyhop.protocol.wire import BLOCK_OVERHEAD_BYTES
 from skyhop.server.design import Audience, aggregate, wsat
 from skyhop.testbed.medium.link import Link
 from skyhop.testbed.medium.topology import NodePlan, Port
@@ -22,15 +20,14 @@ from skyhop.testbed.scenario.model import Scenario
 from skyhop.testbed.scenario.plan.cell import CellPlan, under
 from skyhop.testbed.scenario.plan.demand import popularity_of
 from skyhop.testbed.scenario.plan.items import find_items
-from skyhop.testbed.scenario.plan.sky import plan_sky
 from skyhop.testbed.scenario.plan.placement import Placement
 from skyhop.testbed.scenario.plan.programs import plan_programs
+from skyhop.testbed.scenario.plan.sky import plan_sky
 from skyhop.testbed.scenario.plan.uplink import update_rates, uplink_settings
 from skyhop.testbed.scenario.plan.wiring import Wiring
 from skyhop.testbed.scenario.section import KeyProblem, nearest
 
 LEAD_S = 0.05  # of real time: a broadcaster this late still leaves no gap on the air
-_DRAIN_CYCLES, _SHORTEST_DRAIN_S = 10, 10.0
 _LONGEST_OPENING_S = 5.0
 _MOST_REQUESTS = 50_000_000
 
@@ -49,8 +46,11 @@ class LinkEvent(NamedTuple):
 class Plan:
     """Times are scenario seconds. A live run at `speed` X passes X of them in each real second."""
 
-    def __init__(self, scenario: Scenario, speed: float = 1.0, origin: str | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, speed: float = 1.0, origin: str | None = None, auto_speed: bool = False
+    ) -> None:
         self.scenario, self.speed = scenario, speed
+        self.auto_speed = auto_speed  # whether trials are still to find the speed
         self.lead_s = LEAD_S * speed
         self.stop_s = scenario.warmup + scenario.duration
         self.secret_key = hashlib.sha256(f"skyhop testbed {scenario.seed}".encode()).digest()
@@ -131,28 +131,6 @@ class Plan:
         pacings = [self.satellite] if self.satellite else [cell.pacing for cell in self.cells.values()]
         size_bytes = sum(map(len, self.items.names)) + 64 * len(self.items.names)
         return min(_LONGEST_OPENING_S, max([p.airtime_s(size_bytes) for p in pacings if p], default=0))
-
-    @property
-    def drain_s(self) -> float:
-        if self.scenario.drain is not None:
-            return self.scenario.drain
-        cycle_s = 0.0
-        for cell in self.cells.values():
-            if cell.pacing and cell.section.station:
-                mad = cell.section.station.schedule == "mad"
-                for _, popularity in cell.demand.phases:
-                    cycle_s = max(cycle_s, self._longest_gap_s(cell.pacing, popularity if mad else None))
-        if self.satellite:
-            cycle_s += self._longest_gap_s(self.satellite, self.satellite_popularity())
-        listening_s = max(_SHORTEST_DRAIN_S, _DRAIN_CYCLES * cycle_s)
-        return self.sky.time_to_hear_s(self.stop_s, listening_s) if self.sky else listening_s
-
-    def _longest_gap_s(self, pacing: Pacing, popularity: Floats | None) -> float:
-        """About how long the rarest item takes to come round, by the square-root rule under MAD."""
-        sizes, table = self.items.sizes, pacing.timetable
-        loads = (sizes + (sizes // BLOCK_BYTES + 1) * BLOCK_OVERHEAD_BYTES) * (1 + self.items.repair_share)
-        rates = np.ones(len(sizes)) if popularity is None else np.sqrt(popularity / loads)
-        return pacing.airtime_s(float(rates @ loads / rates[rates > 0].min())) * table.stretch
 
     def _resolve(self) -> None:
         scenario = self.scenario

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError
-from skyhop.testbed.api import check_backend
+from skyhop.testbed.api import Speed, check_backend
 from skyhop.testbed.studies.sweep.cluster import run_on_cluster
 from skyhop.testbed.studies.sweep.folder import Row, SweepFolder
 from skyhop.testbed.studies.sweep.grid import Grid
@@ -28,7 +28,7 @@ def sweep(
     seed: int | None = None,
     changes: Mapping[str, object] | None = None,
     backend: str = "sim",
-    speed: float = 1.0,
+    speed: Speed = 1.0,
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
@@ -42,7 +42,10 @@ def sweep(
     _check(backend, speed, workers, scheduler)
     workers = worker_count(workers)
     grid = Grid(scenario, vary, repeat, seed, changes or {}, speed)
-    folder, total = SweepFolder(out, grid, backend, float(speed)), len(grid.runs)
+    folder, total = (
+        SweepFolder(out, grid, backend, speed if speed == "auto" else float(speed)),
+        len(grid.runs),
+    )
     tell = progress or (lambda done, total: None)
     with folder.open() as scratch:
         runs, written_at = folder.waiting, -_TABLE_GAP_S
@@ -65,7 +68,7 @@ def sweep(
     return folder.rows
 
 
-def _check(backend: str, speed: float, workers: int | None, scheduler: str | None) -> None:
+def _check(backend: str, speed: Speed, workers: int | None, scheduler: str | None) -> None:
     check_backend(backend)
     if backend == "sim" and speed != 1:
         raise InputError("--speed has no effect in virtual time; leave it out, or use a live back end")

@@ -17,14 +17,14 @@ from typing import Any
 
 from skyhop.errors import SkyhopError
 from skyhop.testbed import api
+from skyhop.testbed.api.plans import plan_at
 from skyhop.testbed.scenario.files import make_scenario
-from skyhop.testbed.scenario.plan.plan import Plan
 
 
 def run(job: dict[str, Any]) -> str | None:
     folder = Path(job["folder"])
     try:
-        plan = Plan(make_scenario(job["scenario"], folder=Path(job["inputs"])), job["speed"])
+        plan = plan_at(make_scenario(job["scenario"], folder=Path(job["inputs"])), job["speed"])
         api.run(plan, backend=job["backend"], out=folder, report=False)
     except Exception as error:  # a user's policy may raise anything
         with contextlib.suppress(OSError):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError, MissingExtra, SkyhopError
+from skyhop.testbed.api import Speed
 from skyhop.testbed.measure.folder import SCENARIO_FILE
 from skyhop.testbed.scenario.files import as_document, as_yaml
 from skyhop.testbed.studies.sweep.grid import SweepRun
@@ -25,7 +26,7 @@ _guests_lock = threading.Lock()
 
 
 def run_on_cluster(
-    runs: Sequence[SweepRun], scratch: Path, backend: str, speed: float, scheduler: str
+    runs: Sequence[SweepRun], scratch: Path, backend: str, speed: Speed, scheduler: str
 ) -> Outcomes:
     """Dask gives a dead worker's runs to another."""
     dask, sweep = _distributed(), uuid.uuid4().hex
@@ -83,7 +84,7 @@ def _bring_back(future: Any, run: SweepRun, folder: Path) -> str | None:
 
 
 def _run(
-    sweep: str, backend: str, speed: float, scenario: dict[str, Any], inputs: dict[str, bytes]
+    sweep: str, backend: str, speed: Speed, scenario: dict[str, Any], inputs: dict[str, bytes]
 ) -> tuple[bytes, str | None]:
     with _guests_lock:
         if sweep not in _guests:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError
+from skyhop.testbed.api import Speed
 from skyhop.testbed.measure.folder import (
     SWEEP_FILE,
     SWEEP_FORMAT,
@@ -50,7 +51,7 @@ _DIFFERENCES = {
 class SweepFolder:
     """`open` begins the sweep or takes it up again, and writes the table however it ends."""
 
-    def __init__(self, out: str | Path, grid: Grid, backend: str, speed: float) -> None:
+    def __init__(self, out: str | Path, grid: Grid, backend: str, speed: Speed) -> None:
         self.path, self._grid = Path(out).resolve(), grid
         self._rows: dict[SweepRun, Row] = {}
         self._description = {

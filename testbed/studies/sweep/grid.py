@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError
-from skyhop.testbed.api import make_plan
+from skyhop.testbed.api import Speed, make_plan
 from skyhop.testbed.inputs.yaml_file import parse_yaml
 from skyhop.testbed.scenario.files import as_document
 from skyhop.testbed.scenario.model import Scenario
@@ -59,7 +59,7 @@ class Grid:
         repeat: int,
         seed: int | None,
         changes: Mapping[str, object],
-        speed: float,
+        speed: Speed,
     ) -> None:
         self.vary = {key: _texts(key, values, changes) for key, values in vary.items()}
         points = math.prod(map(len, self.vary.values()))

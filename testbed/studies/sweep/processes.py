@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from skyhop.errors import InputError
+from skyhop.testbed.api import Speed
 from skyhop.testbed.scenario.files import as_document
 from skyhop.testbed.studies.sweep.grid import SweepRun
 
@@ -28,7 +29,7 @@ _STOPPING_S = 30
 class Processes:
     """`run` may be called from many threads. A child is kept for the next run, which saves its imports."""
 
-    def __init__(self, backend: str, speed: float) -> None:
+    def __init__(self, backend: str, speed: Speed) -> None:
         self._backend, self._speed = backend, speed
         self._all: list[subprocess.Popen[bytes]] = []
         self._idle: list[subprocess.Popen[bytes]] = []
@@ -101,7 +102,7 @@ class Processes:
 
 
 def run_locally(
-    runs: Sequence[SweepRun], scratch: Path, backend: str, speed: float, workers: int
+    runs: Sequence[SweepRun], scratch: Path, backend: str, speed: Speed, workers: int
 ) -> Outcomes:
     processes, threads = Processes(backend, speed), ThreadPoolExecutor(workers if backend == "sim" else 1)
 

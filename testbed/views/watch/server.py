@@ -51,8 +51,8 @@ class Server:
 
     async def start(self) -> str:
         live = self._live
-        for site in live.plan.clients:
-            self._scene.add_answers(site, live.measurements.answer_rows(site.name).tolist())
+        for name, rows in live.measurements.answer_rows().items():
+            self._scene.add_answers(live.plan.sites[name], rows.tolist())
         live.controller.watchers.append(self._scene.hear)
         await self._runner.setup()
         await web.TCPSite(self._runner, "127.0.0.1", 0).start()

@@ -135,7 +135,8 @@ def test_results_are_not_written_into_the_served_directory(tmp_path):
 
 def test_an_answer_with_other_bytes_than_the_source_is_caught():
     measurements = Simulation(make_plan(TINY)).run()
-    measurements.answers["north-1"][-1] += 1  # the last answer's checksum
+    *answer, checksum = measurements.answer_rows()["north-1"][-1]
+    measurements.add("north-1", [(*answer, checksum + 1)], [])
     assert (
         "1 answers differ from the source's bytes"
         in find_problems(join_requests(measurements), measurements)[0]

@@ -8,6 +8,7 @@ from runs import SCENARIOS, TINY, write_files
 from skyhop import InputError
 from skyhop.testbed.api import make_plan
 from skyhop.testbed.scenario.files import as_document, as_yaml, load_scenario, make_scenario, parse_changes
+from skyhop.testbed.scenario.plan.drain import drain_s
 
 STATION = {"rate": "1mbit", "cache": 5}
 
@@ -122,4 +123,4 @@ VALUES = st.recursive(
 @given(st.dictionaries(st.sampled_from(list(_keys(WHOLE))), VALUES, min_size=1, max_size=2))
 def test_any_value_for_any_key_gives_a_plan_or_an_input_error(changes):
     with contextlib.suppress(InputError):
-        assert make_plan(WHOLE, changes=changes).drain_s >= 0
+        assert drain_s(make_plan(WHOLE, changes=changes)) >= 0

@@ -51,7 +51,7 @@ async def test_lost_reports_are_asked_for_again_and_booked_once_in_order(joined)
     for wire.lose in (False, True, True, False, False):
         member.send()
     await asyncio.sleep(0.01)
-    assert list(measurements.answers["north-1"][::6]) == [0, 1, 2, 3, 4]
+    assert list(measurements.answer_rows()["north-1"][:, 0]) == [0, 1, 2, 3, 4]
 
 
 async def test_a_process_that_missed_the_start_is_told_again(joined):

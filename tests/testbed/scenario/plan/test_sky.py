@@ -8,6 +8,7 @@ from orbit_cases import EPOCH, EQUATOR, LIGHT_M_S, crossing_the_mask, orbit, sce
 from skyhop.errors import InputError
 from skyhop.testbed.api import make_plan
 from skyhop.testbed.scenario.files import as_document, make_scenario
+from skyhop.testbed.scenario.plan.drain import drain_s
 from skyhop.testbed.scenario.progress import progress_display
 
 FLEET = [
@@ -117,9 +118,9 @@ def test_a_site_hears_from_the_range_at_which_the_budget_closes_until_a_cloudbur
 def test_the_default_drain_waits_for_the_next_pass_and_a_given_one_does_not(tmp_path):
     given = scenario(tmp_path, [crossing_the_mask("UP", 1, 800, 500, rising=True)], EQUATOR, "100s")
     plan = make_plan(given)
-    assert plan.drain_s == pytest.approx(plan.sky.contacts("a", 0, 1000)[0][0] - 100 + 10)
-    assert make_plan(given, changes={"drain": "5s"}).drain_s == 5
-    assert make_plan(given, changes={"cells.a.site.latitude": 80}).drain_s == pytest.approx(10)
+    assert drain_s(plan) == pytest.approx(plan.sky.contacts("a", 0, 1000)[0][0] - 100 + 10)
+    assert drain_s(make_plan(given, changes={"drain": "5s"})) == 5
+    assert drain_s(make_plan(given, changes={"cells.a.site.latitude": 80})) == pytest.approx(10)
 
 
 def test_a_large_plan_shows_its_progress(tmp_path):

@@ -17,8 +17,8 @@ def report(answers=(), notes=()):
 def test_the_running_figures_end_at_those_of_the_summary():
     plan = make_plan(scenario())
     measurements, scene = Simulation(plan).run(None), Scene(plan)
-    for name, answers in measurements.answers.items():
-        scene.hear(name, report(np.array(answers).reshape(-1, 6).tolist()))
+    for name, answers in measurements.answer_rows().items():
+        scene.hear(name, report(answers.tolist()))
     summary = summarise(join_requests(measurements), measurements)
     for shown, cell in zip(scene.frame(5, 0, ())["cells"], summary["cells"].values(), strict=True):
         served = cell["requests"]["served"]

@@ -1,107 +1,30 @@
-"""The Python interface: `run` for a whole scenario, and `Testbed` to steer a live one."""
+"""A live testbed that a Python program steers."""
 
 import asyncio
 import contextlib
-import importlib.util
-import logging
-import math
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Coroutine, Mapping, Sequence
 from pathlib import Path
-from traceback import format_exception
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from skyhop.errors import InputError, SkyhopError
 from skyhop.protocol.node import RADIO_INTERFACE
+from skyhop.testbed.api.auto_speed import find_speed
+from skyhop.testbed.api.backends import live_backend
+from skyhop.testbed.api.endings import RunFailed, RunInterrupted, write_result
+from skyhop.testbed.api.plans import ScenarioSource, Speed, make_plan
 from skyhop.testbed.backends.interrupts import catching_interrupts
-from skyhop.testbed.backends.sim import Progress, Simulation
-from skyhop.testbed.measure.folder import Result, begin_folder, finish_folder, log_path, withdraw_folder
-from skyhop.testbed.measure.measurements import Measurements
-from skyhop.testbed.scenario.files import load_scenario, make_scenario
+from skyhop.testbed.backends.sim import Progress
+from skyhop.testbed.measure.folder import Result, begin_folder, withdraw_folder
+from skyhop.testbed.measure.measurements import Measurements, SpeedAttempt
+from skyhop.testbed.scenario.plan.needs import check_needs
 from skyhop.testbed.scenario.plan.plan import Plan
-from skyhop.testbed.scenario.section import nearest
-from skyhop.testbed.scenario.uplink_loss import warn_of_uplink_loss
 
-if TYPE_CHECKING:
-    from skyhop.testbed.backends.live.backend import Backend
-
-ScenarioSource = str | Path | Mapping[str, Any] | Plan
 Value = TypeVar("Value")
-
-BACKENDS = ("netns", "sim", "docker", "swarm")
-
-
-class RunFailed(SkyhopError):
-    """The run could not go on. `result` has what it had measured."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__(result.summary["problems"][0])
-        self.result = result
-
-
-class RunInterrupted(KeyboardInterrupt):
-    """Ctrl-C ended the run. `result` has what it had measured."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__()
-        self.result = result
-
-
-def make_plan(
-    scenario: ScenarioSource,
-    seed: int | None = None,
-    changes: Mapping[str, object] | None = None,
-    speed: float = 1.0,
-) -> Plan:
-    if isinstance(scenario, Plan):
-        if seed is not None or changes or speed not in (1, scenario.speed):
-            raise InputError("a plan's seed, changes and speed are fixed; give them to make_plan")
-        return scenario
-    if not 0.001 <= speed <= 10_000:
-        raise InputError(f"--speed {speed:g} is out of range; use 0.001 to 10000")
-    changes = {**(changes or {}), **({} if seed is None else {"seed": seed})}
-    if isinstance(scenario, Mapping):
-        return Plan(make_scenario(scenario, changes), speed)
-    return Plan(load_scenario(scenario, changes), speed, str(scenario))
-
-
-def _finish(folder: Path, measurements: Measurements, report: bool) -> Result:
-    result = finish_folder(folder, measurements)
-    if report and importlib.util.find_spec("matplotlib"):
-        from skyhop.testbed.views.report import write_report
-
-        try:
-            write_report([folder])
-        except SkyhopError as error:  # the figures stand without it
-            logging.getLogger(__name__).warning("no report was written: %s", error)
-    return result
-
-
-def check_backend(name: str) -> None:
-    if name not in BACKENDS:
-        raise InputError(f"--backend {name!r} is unknown; {nearest(name, BACKENDS)}")
-
-
-def _live_backend(name: str) -> "type[Backend]":
-    check_backend(name)
-    if name == "sim":
-        raise InputError("--backend sim has no processes to bring up; use netns or docker, or 'run' it")
-    if sys.platform != "linux":
-        raise SkyhopError(f"the {name} back end needs Linux; use --backend sim")
-    if name == "docker":
-        from skyhop.testbed.backends.docker.backend import Docker
-
-        return Docker
-    if name == "swarm":
-        from skyhop.testbed.backends.swarm.backend import Swarm
-
-        return Swarm
-    from skyhop.testbed.backends.netns.backend import Netns
-
-    return Netns
 
 
 class Testbed:
@@ -121,13 +44,13 @@ class Testbed:
         out: str | Path | None = None,
         seed: int | None = None,
         changes: Mapping[str, object] | None = None,
-        speed: float = 1.0,
+        speed: Speed = 1.0,
         pcap: bool = False,
         watch: bool = False,
         broker: str | None = None,
         report: bool = True,
     ) -> None:
-        self._backend = backend, _live_backend(backend)
+        self._backend = backend, live_backend(backend)
         from skyhop.testbed.backends.live.mqtt import Broker
         from skyhop.testbed.backends.live.uplink_delay import check_uplink_delays
 
@@ -137,6 +60,11 @@ class Testbed:
             from skyhop.client.gateway import require_aiohttp
 
             require_aiohttp()  # a container has libraries of its own
+        if not isinstance(self, _Trial):
+            check_needs(self._plan, backend)
+        self._options: dict[str, Any] = {"backend": backend, "pcap": pcap, "broker": broker}
+        self._begun: Path | None = None
+        self._attempts: list[SpeedAttempt] | None = None
         self._broker, self._out, self._pcap = None if broker is None else Broker.parse(broker), out, pcap
         self._result: Result | None = None
         self._report, self._page = report, None
@@ -148,9 +76,12 @@ class Testbed:
     def __enter__(self) -> Self:
         from skyhop.testbed.backends.live.run import LiveRun
 
-        self.folder = begin_folder(self._out, self._plan)
+        self.folder = self._begun or begin_folder(self._out, self._plan)
+        if self._plan.auto_speed:
+            self._choose_speed()
         steerable = self._steerable or self._page is not None
         self._live = LiveRun(self._plan, *self._backend, self.folder, self._broker, self._pcap, steerable)
+        self._live.measurements.speed_attempts = self._attempts
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="skyhop", daemon=True)
         self._thread.start()
@@ -194,6 +125,11 @@ class Testbed:
     def now(self) -> float:
         """Scenario seconds since the start."""
         return self._live.now
+
+    @property
+    def speed(self) -> float:
+        """With `speed="auto"`, the one that was found on entering the block."""
+        return self._plan.speed
 
     @property
     def failure(self) -> str | None:
@@ -266,6 +202,26 @@ class Testbed:
         capture = {} if {"stdout", "stderr"} & options.keys() else {"capture_output": True}
         return subprocess.run(self.command(node, arguments), **{"text": True, **capture, **options})
 
+    def _choose_speed(self) -> None:
+        def measure(plan: Plan) -> Measurements:
+            with (
+                tempfile.TemporaryDirectory(prefix="trial-", dir=self.folder) as folder,
+                _Trial(plan, out=folder, **self._options) as trial,
+            ):
+                trial.wait()
+            return trial.measurements
+
+        try:
+            speed, self._attempts = find_speed(self._plan, measure)
+        except BaseException as error:
+            withdraw_folder(self.folder)
+            if isinstance(error, RunFailed):  # these two promise a result, and a trial leaves none
+                raise SkyhopError(f"a trial for --speed auto failed: {error}") from None
+            if isinstance(error, RunInterrupted):
+                raise KeyboardInterrupt from None
+            raise
+        self._plan = Plan(self._plan.scenario, speed)
+
     def _call(self, work: Coroutine[Any, Any, Value]) -> Value:
         if self._loop.is_closed():
             work.close()
@@ -278,7 +234,7 @@ class Testbed:
 
     def _write_result(self) -> None:
         report = self._report and not self._interrupts.held  # whoever pressed Ctrl-C again is in a hurry
-        self._result = _finish(self.folder, self._live.measurements, report)
+        self._result = write_result(self.folder, self._live.measurements, report)
 
     def _close(self) -> None:
         async def close() -> None:
@@ -298,8 +254,16 @@ class Testbed:
             self._loop.close()
 
 
-class _Unattended(Testbed):
+class Unattended(Testbed):
     _steerable = False
+
+    @property
+    def measurements(self) -> Measurements:
+        return self._live.measurements
+
+    def follow_on(self, folder: Path, attempts: list[SpeedAttempt]) -> None:
+        """Use the folder that earlier attempts began."""
+        self._begun, self._attempts = folder, attempts
 
     def follow(self, progress: Progress | None) -> None:
         """Wait for the end of the requests, telling `progress` on the way."""
@@ -309,49 +273,8 @@ class _Unattended(Testbed):
                 progress(self.now, self._live.measurements.served)
 
 
-def run(
-    scenario: ScenarioSource,
-    *,
-    backend: str = "netns",
-    out: str | Path | None = None,
-    seed: int | None = None,
-    changes: Mapping[str, object] | None = None,
-    speed: float = 1.0,
-    pcap: bool = False,
-    watch: bool = False,
-    broker: str | None = None,
-    report: bool = True,
-    progress: Progress | None = None,
-) -> Result:
-    """Run a scenario, given as a file or as the same data, and write its result folder."""
-    plan = make_plan(scenario, seed, changes, speed)
-    plan.warn_of_idle_links()
-    warn_of_uplink_loss(plan.scenario)
-    if backend != "sim":
-        with _Unattended(
-            plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker, report=report
-        ) as testbed:
-            testbed.follow(progress)
-        return testbed.result
-    for flag, given in (
-        ("--speed", not math.isclose(plan.speed, 1)),
-        ("--broker", broker),
-        ("--pcap", pcap),
-        ("--watch", watch),
-        ("catalogue.updates.watch", plan.items.watched),
-    ):
-        if given:
-            raise InputError(f"{flag} has no effect in virtual time; leave it out, or use a live back end")
-    if plan.programs:
-        raise InputError("programs need real processes, and sim has none; use a live back end, like netns")
-    folder, simulation = begin_folder(out, plan), Simulation(plan)
-    with catching_interrupts() as interrupts:
-        measurements = simulation.run_as_far_as_possible(progress)
-        interrupts.hold()
-        result = _finish(folder, measurements, report)
-    if isinstance(simulation.ending, KeyboardInterrupt) or interrupts.held:
-        raise RunInterrupted(result)
-    if simulation.ending:
-        log_path(folder, "sim").write_text("".join(format_exception(simulation.ending)), encoding="utf-8")
-        raise RunFailed(result) from simulation.ending
-    return result
+class _Trial(Unattended):
+    """Its figures are used and thrown away."""
+
+    def _write_result(self) -> None:
+        self._result = Result(self.folder, {"problems": self.measurements.problems})
