@@ -100,6 +100,7 @@ def _station(plan: Plan, site: NodePlan, cell: CellPlan, store: Store, incarnati
             _partial_bytes(plan),
             schedule,
             cell.announces_popularity,
+            plan.sky.predicted_contacts(cell.name, plan.stop_s + plan.drain_s) if plan.sky else None,
         )
         station = Station(site.name, settings, store)
     else:

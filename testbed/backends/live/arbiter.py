@@ -24,6 +24,7 @@ from skyhop.testbed.medium.medium import Medium
 from skyhop.testbed.medium.topology import Port
 from skyhop.testbed.scenario.events import LinkChange
 from skyhop.testbed.scenario.links import LinkValues
+from skyhop.testbed.scenario.plan.placement import Placement
 from skyhop.testbed.scenario.plan.plan import LinkEvent, Plan
 from skyhop.testbed.scenario.section import KeyProblem
 
@@ -79,6 +80,8 @@ class Arbiter:
         self._clock, self._alarm = clock, Alarm(clock, self._poll)
         for change in self._plan.link_events:
             self._agenda.at(change.at_s, self._change_links, change)
+        for at_s, placement in self._plan.placements:
+            self._agenda.at(at_s, placement.apply, self._medium)
         for time in (self._plan.scenario.warmup, self._plan.stop_s):
             self._agenda.at(time, self._count_tc_drops)
         asyncio.get_running_loop().add_reader(self._packet_sockets.socket, self._poll)
@@ -137,7 +140,19 @@ class Arbiter:
     def _order(self, order: dict[str, Any]) -> None:
         if "order" in order and order["order"] not in self._orders_seen:  # a late copy must undo nothing
             self._orders_seen.add(order["order"])
-            self._tasks.create_task(self._link_order(order))
+            if "place" in order:
+                self._place(order)
+            else:
+                self._tasks.create_task(self._link_order(order))
+
+    def _place(self, order: dict[str, Any]) -> None:
+        """The reply gives the time, so that the launcher can replay the move."""
+        now = -self._plan.opening_s
+        if self._clock:
+            self._poll()  # frames that were sent before the order
+            now = self._clock.now()
+        Placement.from_order(order, self._plan.sites).apply(now, self._medium)
+        self._member.send(reply={"order": order["order"], "at_s": now})
 
     async def _link_order(self, order: dict[str, Any]) -> None:
         """`change` is a `LinkChange` that the launcher has validated, or None for the scenario's own link."""

@@ -161,7 +161,8 @@ def test_bad_input_gets_one_line_and_status_2(lab, words, remedy):
 
 
 def test_down_writes_the_results_and_leaves_nothing_even_with_a_suspended_exec(user):
-    user.run("up", "s.yaml", "--out", "out", "--seed", "9", "--set", "cells.c.clients.count=3")
+    three = ["--set", "cells.c.clients.count=3", "--set", "cells.c.mesh={}"]
+    user.run("up", "s.yaml", "--out", "out", "--seed", "9", *three)
     user.run("kill", "c-3")
     user.run("restart", "c-3")
     with user.start("exec", "c-1", "--", "sh", "-c", "echo ready; exec sleep 100") as suspended:
