@@ -9,7 +9,7 @@ from skyhop.testbed.scenario.plan.cell import CellPlan
 from skyhop.testbed.scenario.plan.memory import free_bytes, host_free_bytes
 from skyhop.testbed.scenario.plan.plan import Plan
 
-_NODE_BYTES = {"sim": 35e3, "netns": 5e6, "docker": 40e6, "swarm": 40e6}
+_NODE_BYTES = {"sim": 35e3, "netns": 8e6, "docker": 40e6, "swarm": 40e6}
 _SOURCE_ITEM_BYTES = 1100  # beside the item's own, in the node that holds the whole catalogue
 _SIM_LISTED_ITEM_BYTES, _LIVE_LISTED_ITEM_BYTES = 125, 500  # in each other node; in sim they share entries
 _REQUEST_BYTES = 300  # while the results are written
