@@ -72,8 +72,9 @@ def live(title: str, versions: Versions, scenario: object, rounds: int = 1, **op
             mean_s, timing = found["latency_s"]["mean"] or float("nan"), found["timing"]
             limit_s = timing["wall_s"] + 120
             print(
-                f"  {name:6} {mean_s:.4f} s ({mean_s / sim_s - 1:+.1%}) at speed {found['speed']:g}, ready in",
-                f"{timing['startup_s']:.1f} s, host load {timing.get('host_load', float('nan')):.2f},",
+                f"  {name:6} {mean_s:.4f} s ({mean_s / sim_s - 1:+.1%}) at speed {found['speed']:g},",
+                f"ready in {timing['startup_s']:.1f} s,",
+                f"host load {timing.get('host_load', float('nan')):.2f},",
                 "valid" if found["valid"] else f"NOT VALID: {found['problems'][0][:150]}",
                 flush=True,
             )
