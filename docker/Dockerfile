@@ -9,7 +9,7 @@ WORKDIR /work
 CMD ["skyhop", "--help"]
 
 # An editable install of an empty package brings the dependencies and the command, so a change to the source
-# rebuilds only the last two layers. If docker/wheels holds wheels, no index is asked. The official Python
+# rebuilds only the small layers. If docker/wheels holds wheels, no index is asked. The official Python
 # images come without the standard library's bytecode, which each container would otherwise compile.
 # The `coding` and `jit` extras would need Rust or LLVM to build, so they are added only where they have wheels.
 ARG EXTRAS=capture,web
@@ -31,5 +31,10 @@ RUN if ! (for tool in tc ping iperf3 curl mosquitto babeld sysctl; do command -v
     && rm -f *.whl \
     && python -m compileall -q -x '/tests?/|-packages/' "$(python -c 'import os; print(os.path.dirname(os.__file__))')"
 
-COPY . /opt/skyhop/
+COPY skyhop /opt/skyhop/skyhop
+COPY client /opt/skyhop/client
+COPY ground_station /opt/skyhop/ground_station
+COPY mesh /opt/skyhop/mesh
+COPY server /opt/skyhop/server
+COPY testbed /opt/skyhop/testbed
 RUN cd /opt/skyhop && python -m compileall -q skyhop client ground_station mesh server testbed

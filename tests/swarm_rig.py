@@ -22,6 +22,7 @@ from pathlib import Path
 
 from skyhop.testbed.backends.docker.engine import image_name
 
+CGROUPS = Path("/sys/fs/cgroup")
 DIE_WITH_PARENT = ["setpriv", "--pdeathsig", "KILL"]
 NO_OFFLOAD = "from skyhop.testbed.backends.kernel.offload import disable_offload; disable_offload('eth0')"
 
@@ -77,6 +78,13 @@ def until(condition, limit_s=60):
     return value
 
 
+def scratch_folder():
+    """In memory if there is room, as a disk is slow to take and remove an image. A socket's path is short."""
+    memory = os.statvfs("/dev/shm")
+    roomy = memory.f_bavail * memory.f_frsize > 4 << 30
+    return "/dev/shm" if roomy and not memory.f_flag & os.ST_NOEXEC else "/tmp"
+
+
 class Namespace:
     """The network of a process that ends with this one. The process prints a line once it is inside."""
 
@@ -125,11 +133,19 @@ class Host(Namespace):
         return run(*self._docker, *arguments, **options)
 
     def load_image(self):
-        with subprocess.Popen(["docker", "save", image_name()], stdout=subprocess.PIPE) as saving:
-            self.docker("load", stdin=saving.stdout)
+        """As one layer, which takes a third of the time of `docker save` and `docker load`."""
+        settings = json.loads(run("docker", "image", "inspect", "--format={{json .Config}}", image_name()))
+        changes = [f"ENV {each}" for each in settings["Env"]] + [f"WORKDIR {settings['WorkingDir']}"]
+        source = run("docker", "create", "--network=none", image_name())
+        try:
+            with subprocess.Popen(["docker", "export", source], stdout=subprocess.PIPE) as export:
+                options = [f"--change={each}" for each in changes]
+                self.docker("import", *options, "-", image_name(), stdin=export.stdout)
+        finally:
+            run("docker", "rm", source)
 
     def copy_image(self, other):
-        """Before the engine starts. Hard links are much quicker than another `docker load`."""
+        """Before the engine starts. Hard links are much quicker than another import."""
         (self.folder / "data").mkdir()
         for name in ("image", other.docker("info", "--format={{.Driver}}")):
             run("cp", "-a" if name == "image" else "-al", other.folder / "data" / name, self.folder / "data")
@@ -159,7 +175,7 @@ class Host(Namespace):
 
     @contextlib.contextmanager
     def blocking(self, udp_port):
-        rule = ["INPUT", "--protocol=udp", f"--dport={udp_port}", "--jump=DROP"]
+        rule = ["INPUT", "--protocol", "udp", "--dport", udp_port, "--jump", "DROP"]
         run(*self.enter, "iptables", "--insert", *rule)
         try:
             yield
@@ -218,10 +234,9 @@ class PrivateSwarm:
 
     def __enter__(self):
         with contextlib.ExitStack() as undo:
-            self.folder = Path(
-                tempfile.mkdtemp(prefix="skyhop-swarm-", dir="/tmp")
-            )  # sockets' paths are short
+            self.folder = Path(tempfile.mkdtemp(prefix="skyhop-swarm-", dir=scratch_folder()))
             undo.callback(self._remove)
+            self._make_cgroup()
             self.switch = Namespace([], "echo ready; read")
             undo.callback(self.switch.kill)
             self.switch.ip("link add switch up type bridge")
@@ -238,6 +253,13 @@ class PrivateSwarm:
     @property
     def manager(self):
         return self.hosts[0]
+
+    def _make_cgroup(self):
+        """All the hosts' containers are in one, which would otherwise weigh as much as a single process."""
+        version_1 = (CGROUPS / "cpu").is_dir()
+        (cgroup := (CGROUPS / "cpu" if version_1 else CGROUPS) / self.folder.name).mkdir()
+        name, weight = ("cpu.shares", 1024) if version_1 else ("cpu.weight", 100)
+        (cgroup / name).write_text(str(8 * weight))
 
     def _form(self):
         def join(host):
@@ -263,8 +285,7 @@ class PrivateSwarm:
                 cgroup.rmdir()
             return not cgroup.exists()
 
-        root = Path("/sys/fs/cgroup")
-        for top in [*root.glob(self.folder.name), *root.glob(f"*/{self.folder.name}")]:
+        for top in [*CGROUPS.glob(self.folder.name), *CGROUPS.glob(f"*/{self.folder.name}")]:
             for folder, _, _ in os.walk(top, topdown=False):
                 until(lambda folder=folder: removed(Path(folder)))
         shutil.rmtree(self.folder)

@@ -31,9 +31,9 @@ def main(run: str, clients: int) -> str | None:
             if containers := _docker("ps", "--all", "--quiet", label).split():
                 _docker("rm", "--force", "--volumes", *containers)
             if idle:
-                if networks := _docker("network", "ls", "--quiet", label).split():
-                    _docker("network", "rm", *networks)
-                return None
+                if not (networks := _docker("network", "ls", "--quiet", label).split()):
+                    return None
+                _docker("network", "rm", *networks)  # a swarm's is still listed for a moment
         except (subprocess.SubprocessError, OSError) as error:  # mostly, a removal is already under way
             problem = " ".join(str(getattr(error, "stderr", None) or error).split())
             time.sleep(0.5)

@@ -4,18 +4,17 @@ So no port is published and no folder mounted, and a container ends as soon as t
 """
 
 import asyncio
-import contextlib
 import os
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from typing import IO, Any
 
 from skyhop.errors import SkyhopError
-from skyhop.testbed.backends.docker import network
+from skyhop.testbed.backends.docker import cleanup, network
 from skyhop.testbed.backends.docker.cleanup import RUN_LABEL
+from skyhop.testbed.backends.docker.clients import DockerClients
 from skyhop.testbed.backends.docker.container import StartedContainer, last_words
 from skyhop.testbed.backends.live.backend import BROKER, Arbiters, RunContext
 from skyhop.testbed.backends.live.shares import share_channels
@@ -23,7 +22,7 @@ from skyhop.testbed.docker.boot import GREETING
 from skyhop.testbed.measure.folder import log_path
 
 _AT_ONCE = 8  # more only lengthen the engine's queue
-_ANSWER_S, _GREETING_S = 60.0, 180.0
+_GREETING_S = 180.0
 _RUN_FAILED = 125  # `docker run` itself, and not the command in the container
 
 
@@ -40,48 +39,34 @@ def build_remedy() -> str:
     )
 
 
-def _module_command(name: str) -> list[str]:
-    return [sys.executable, "-P", "-m", f"skyhop.testbed.backends.docker.{name}"]
-
-
 class Engine:
     def __init__(self, setting: RunContext) -> None:
         self._plan, self._run, self._folder = setting.plan, setting.run, setting.folder
         self.arbiters: Arbiters = share_channels(setting.plan)
         self._network = f"skyhop-{setting.run}"
         self._starting = asyncio.Semaphore(_AT_ONCE)
-        self._clients: list[asyncio.subprocess.Process] = []
-        self._cleanup: subprocess.Popen[bytes] | None = None
-        self._busy: list[int] = []  # a pipe's end that each client holds, for the cleanup to wait on
+        self._clients = DockerClients(setting.run, setting.folder)
 
     async def open(self) -> None:
         if shutil.which("docker") is None:
             raise SkyhopError("'docker' was not found: install Docker Engine, or use --backend netns")
         await self._check()
-        idle, busy = os.pipe()
-        self._busy.append(busy)
-        with os.fdopen(idle), log_path(self._folder, "cleanup").open("ab") as log:
-            self._cleanup = subprocess.Popen(  # asyncio would kill it if the launcher left during `close`
-                [*_module_command("cleanup"), self._run, str(idle)],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                pass_fds=[idle],
-                start_new_session=True,
-            )
+        self._clients.begin_cleanup(cleanup.__name__)
         options = [f"--opt={key}={value}" for key, value in network.BRIDGE_OPTIONS.items()]
         create = ["network", "create", "--internal", f"--label={RUN_LABEL}={self._run}", *options]
-        if await self._failure(*create, self._network):
+        if await self._clients.failure(*create, self._network):
             # Empty networks that a power cut left may have used up the address pools.
-            await self._failure("network", "prune", "-f", f"--filter=label={RUN_LABEL}", "--filter=until=5m")
-            if failure := await self._failure(*create, self._network):
+            await self._clients.failure(
+                "network", "prune", "-f", f"--filter=label={RUN_LABEL}", "--filter=until=5m"
+            )
+            if failure := await self._clients.failure(*create, self._network):
                 raise SkyhopError(f"Docker cannot make a network ({failure}); see 'docker network ls'")
 
     async def started(self, name: str, host: str) -> StartedContainer:
         log = log_path(self._folder, name)
         async with self._starting:
             with log.open("ab") as errors:
-                client = await self._client(self._run_arguments(name, host), subprocess.PIPE, errors)
+                client = await self._clients.start(self._run_arguments(name, host), subprocess.PIPE, errors)
             assert client.stdin and client.stdout
             try:
                 greeting = await asyncio.wait_for(client.stdout.readline(), _GREETING_S)
@@ -102,28 +87,13 @@ class Engine:
         return StartedContainer((client.stdout, client.stdin), ending)
 
     def command(self, host: str) -> list[str]:
-        return [*_module_command("enter"), f"{self._network}-{host}"]
+        return [sys.executable, "-P", "-m", "skyhop.testbed.backends.docker.enter", f"{self._network}-{host}"]
 
     async def close(self) -> None:
-        for client in self._clients:
-            if client.stdin:
-                client.stdin.close()
-        while self._busy:
-            os.close(self._busy.pop())
-        if self._cleanup and self._cleanup.stdin:
-            self._cleanup.stdin.close()
-            while self._cleanup.poll() is None:
-                await asyncio.sleep(0.05)
-            if self._cleanup.returncode:
-                print(f"skyhop: {last_words(log_path(self._folder, 'cleanup'))}", file=sys.stderr)
-        for client in self._clients:
-            with contextlib.suppress(ProcessLookupError):
-                if client.returncode is None:
-                    client.kill()
-            await client.wait()
+        await self._clients.close()
 
     async def _check(self) -> None:
-        failure = await self._failure("image", "inspect", "--format={{.Id}}", "--", image_name())
+        failure = await self._clients.failure("image", "inspect", "--format={{.Id}}", "--", image_name())
         if failure is None:
             return
         if "no such image" in failure.lower():
@@ -152,26 +122,3 @@ class Engine:
             *(f"--cap-add={capability}" for capability in network.CAPABILITIES if name != BROKER),
             *("--entrypoint=", "--", image_name(), *network.BOOT_COMMAND),
         ]
-
-    async def _client(
-        self, arguments: list[str], stdin: int, stderr: int | IO[Any]
-    ) -> asyncio.subprocess.Process:
-        client = await asyncio.create_subprocess_exec(
-            "docker",
-            *arguments,
-            stdin=stdin,
-            stdout=subprocess.PIPE,
-            stderr=stderr,
-            pass_fds=self._busy,
-            start_new_session=True,  # Ctrl-C is the launcher's to handle
-        )
-        self._clients.append(client)
-        return client
-
-    async def _failure(self, *arguments: str) -> str | None:
-        client = await self._client(list(arguments), subprocess.DEVNULL, subprocess.PIPE)
-        try:
-            _, errors = await asyncio.wait_for(client.communicate(), _ANSWER_S)
-        except TimeoutError:
-            raise SkyhopError("the Docker engine does not answer; restart it") from None
-        return " ".join(errors.decode(errors="replace").split()) if client.returncode else None
