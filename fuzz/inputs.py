@@ -31,6 +31,23 @@ from typing import NoReturn
 
 HANG_S = 10
 MAX_BYTES = 2048
+TLE = (
+    b"1 25544U 30001A   30001.00000000  .00000000  00000+0 -11386-3 0  9990\n"
+    b"2 25544  51.6000 336.0000 0006830 270.0000  17.5000 15.50000000    17\n"
+)
+OMM = {
+    "OBJECT_NAME": "ONE",
+    "NORAD_CAT_ID": 7,
+    "EPOCH": "2030-01-13T06:00:00.5",
+    "MEAN_MOTION": 14.3,
+    "ECCENTRICITY": 0.001,
+    "INCLINATION": 86,
+    "RA_OF_ASC_NODE": 10,
+    "ARG_OF_PERICENTER": 270,
+    "MEAN_ANOMALY": 5,
+    "BSTAR": 1e-4,
+}
+OMM_CSV = f"{','.join(OMM)}\n{','.join(map(str, OMM.values()))}\n".encode()
 SEEDS = {
     "text": [
         *(squeeze(b"a\r\nb\n") for squeeze in (bytes, gzip.compress, bz2.compress, lzma.compress)),
@@ -60,6 +77,15 @@ SEEDS = {
         b'<person id="a" x="1" y="1"/></timestep></fcd-export>',
         b'<gpx><trk><trkseg><trkpt lat="1" lon="2"><time>2024-03-01T10:00:00Z</time></trkpt>\n'
         b'<trkpt lat="1.1" lon="2"><time>2024-03-01T11:00:00Z</time></trkpt></trkseg></trk></gpx>',
+    ],
+    "tle": [TLE, b"ONE (A)\n" + TLE, b"0 ONE\n" + TLE + b"0 ONE\n" + TLE.replace(b"25544", b"T9920")],
+    "omm": [
+        OMM_CSV,
+        OMM_CSV.replace(b",", b";").replace(b".", b",").replace(b"2030-01-13T", b"13.01.2030 "),
+        json.dumps([OMM, OMM | {"NORAD_CAT_ID": 8, "MEAN_MOTION": 1.0027}]).encode(),
+        "".join(f"{key} = {value}\n" for key, value in ({"CCSDS_OMM_VERS": 2} | OMM).items()).encode(),
+        b"<omm><body><segment><data>%b</data></segment></body></omm>"
+        % "".join(f"<{key}>{value}</{key}>" for key, value in OMM.items()).encode(),
     ],
     "iperf3": [
         b'{"start":{"test_start":{}},"intervals":[{"streams":[{"rtt":900}],"sum":{"seconds":1,'
@@ -100,10 +126,15 @@ TOKENS = sorted({t for seed in SEEDS["identify"] for t in re.findall(rb"\w+|\W",
 TOKENS += [b"nan", b"inf", b"1e308", b"1e-320", b"9" * 18, b"9" * 400, "²".encode(), "٣".encode()]
 
 
+def with_checksum(line: re.Match[bytes]) -> bytes:
+    body = line[0][:-1]
+    return body + b"%d" % ((body.count(b"-") + sum(map(int, re.findall(rb"[0-9]", body)))) % 10)
+
+
 def load_checks() -> dict[str, Callable[[Path], object]]:
     """Imported late, so that atheris can instrument the readers."""
     from skyhop.testbed import inputs
-    from skyhop.testbed.inputs import identify, movement, text, traces, workload, yaml_file
+    from skyhop.testbed.inputs import identify, movement, orbits, text, traces, workload, yaml_file
 
     for module in pkgutil.iter_modules(inputs.__path__):
         importlib.import_module(f"{inputs.__name__}.{module.name}")
@@ -131,8 +162,22 @@ def load_checks() -> dict[str, Callable[[Path], object]]:
             assert found.times_s[0] == 0 and (found.times_s[1:] >= found.times_s[:-1]).all()
             assert len(found.times_s) == len(found.items) == found.counts.sum()
 
+    def check_orbits(path: Path) -> None:
+        found = orbits.read_orbits(path)
+        json.dumps(found.facts, allow_nan=False)
+        for sets in found.satellites.values():
+            assert all(a.epoch < b.epoch for a, b in pairwise(sets))
+            assert all(0 <= each.eccentricity < 1 and each.revolutions_per_day > 0 for each in sets)
+
+    def check_tle(path: Path) -> None:
+        """The checksums are made right, or hardly any changed digit would get past them."""
+        path.write_bytes(re.sub(rb"(?m)^[12] .{67}", with_checksum, path.read_bytes()))
+        check_orbits(path)
+
     return {
         "text": check_text,
+        "tle": check_tle,
+        "omm": check_orbits,
         "yaml": lambda path: json.dumps(yaml_file.load_yaml(path), ensure_ascii=False).encode(),
         "movement": check_movement,
         "positions": check_movement,

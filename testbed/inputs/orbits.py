@@ -124,7 +124,7 @@ def _facts(satellites: dict[str, list[Elements]], count: int, names: Counter[str
         "satellites": len(satellites),
         "element_sets": count,
         "names": some_of(list(satellites)),
-        "numbers": {"lowest": min(numbers, default=None), "highest": max(numbers, default=None)},
+        "numbers": {"lowest": min(numbers), "highest": max(numbers)} if numbers else {},
         "epochs": {
             "oldest": utc_text(min(sets[0].epoch for sets in satellites.values())),
             "newest": utc_text(newest),

@@ -31,6 +31,10 @@ _COLUMN_OPTIONS = "step_s delay_unit round_trip decimal"
 _TABLE_OPTIONS = f"{_COLUMN_OPTIONS} {TABLE_OPTIONS} delay loss loss_unit rate rate_unit"
 
 _BITS = {p + u: n for p, n in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items() for u in ("bit", "bit/s", "bps")}
+# Only `rate_unit` may name these, as a file's `KBytes` is as often 1,024 bytes as 1,000.
+_BYTES = {
+    f"{p}byte": 8 * n for p, n in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "ki": 2**10, "mi": 2**20}.items()
+}
 _DELAY_UNITS = {unit: s for unit, s in SECONDS.items() if s <= 1}  # `rtt_min` is a minimum
 _UNITS: dict[str, dict[str, float]] = {
     "delay": _DELAY_UNITS,
@@ -44,6 +48,9 @@ _WORDS = {
 }
 _NO_DELAY = {"count", "size", "bytes", "throughput", "goodput", "jitter", "rssi", "rsrp", "snr", *_BITS}
 _MAYBE_LOSS = {"lost", "losses", "dropped", "drops", "packetloss", "timeout", "timeouts", "success", "pdr"}
+_ERROR_RATE = re.compile(
+    r"(per|fer|bler|prr)( %| pct| percent)?|.*\b(error|delivery|reception) rat(e|io)\b.*"
+)
 
 
 def read_trace(path: str | Path, **options: Any) -> Trace:
@@ -198,7 +205,10 @@ def _table(source: Source) -> Table:
 def _hint_of_loss(table: Table) -> str | None:
     """An unread column that is named for losses, or that counts fewer replies than there were probes."""
     for name in table.header:
-        if _MAYBE_LOSS.intersection(words(name)) and name not in table.used.values():
+        parts = words(name)
+        if (
+            _MAYBE_LOSS.intersection(parts) or _ERROR_RATE.fullmatch(" ".join(parts))
+        ) and name not in table.used.values():
             return name
     sent, received = (
         table.named([form.format(verb) for verb in verbs for form in ("{}", "packets {}", "{} packets")], {})
@@ -223,10 +233,11 @@ def _read_table(source: Source) -> RecordedTrace:
     for role, at in table.choose(named).items():
         if at is None:
             continue
-        scale = unit_scale(source, f"{role}_unit", table.name(at), _UNITS[role])
+        in_option = _BYTES if role == "rate" and "rate_unit" in source.options else {}
+        scale = unit_scale(source, f"{role}_unit", table.name(at), _UNITS[role] | in_option)
         cells = [row[at] for _, row in table.sample if len(row) > at]
         if scale is None and role != "loss" and any(map(is_number, cells)):
-            example = "ms" if role == "delay" else "mbit"
+            example = "ms" if role == "delay" else "mbit, or to mbyte for megabytes a second"
             raise source.error(
                 f"the {role} column does not say its unit; set `{role}_unit`, e.g. to {example}"
             )

@@ -1,5 +1,6 @@
 """Turns timed positions, from a table or from XML, into movement."""
 
+import unicodedata
 from array import array
 from itertools import pairwise
 
@@ -29,6 +30,8 @@ class Tracks:
         return len(self._nodes)
 
     def add(self, node: str, line: int) -> None:
+        if not node.isascii():  # a no-break space, or an accent stored apart, makes no second node
+            node = unicodedata.normalize("NFC", " ".join(node.split()))
         self._nodes.append(self._numbers.setdefault(node, len(self._numbers)))
         if len(self._numbers) > LIMIT_NODES or len(self._nodes) > LIMIT_POSITIONS:
             limits = f"{LIMIT_NODES:,} nodes or {LIMIT_POSITIONS:,} positions"

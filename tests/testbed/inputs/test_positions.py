@@ -161,3 +161,9 @@ def test_what_could_be_misread_is_refused_with_the_fix(saved, text, message):
 def test_a_trace_that_says_where_it_was_recorded_serves_as_either(saved):
     path = saved("time,lat,lon,rtt_ms\n0,60,5,20\n1,60,5.01,30\n")
     assert (describe(path)["kind"], read_movement(path).facts["nodes"]) == ("trace", 1)
+
+
+def test_names_that_look_the_same_are_one_node(saved):
+    names = ["bus \xe9", "bus\xa0\xe9", "bus e\u0301"]
+    rows = "".join(f"{time_s},{name},{10 * time_s},0\n" for time_s, name in enumerate(names))
+    assert read_movement(saved(f"time,node,x,y\n{rows}")).ids == names[:1]

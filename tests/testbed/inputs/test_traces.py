@@ -137,3 +137,21 @@ def test_public_traces_give_the_known_samples(shared):
     delays = read_trace(shared / "data/links/leocc-starlink-delay.txt")
     assert (delays.at(0)[0], delays.at(10)[0]) == approx((0.012, 0.010))
     assert (read_trace(shared / "data/links/leocc-starlink-bw.mahimahi").opportunities_s < 10).sum() == 48_783
+
+
+@pytest.mark.parametrize("name", ["PER", "bler %", "packet_error_rate", "Delivery ratio"])
+def test_a_column_of_error_rates_is_not_passed_over(saved, name):
+    with pytest.raises(InputError, match="may tell of losses"):
+        read_trace(saved(f"time,delay_ms,{name}\n0,20,0.1\n1,21,0.2\n"))
+
+
+def test_a_column_with_per_in_its_name_is_no_error_rate(saved):
+    assert read_trace(saved("time,delay_ms,probes_per_second\n0,20,5\n1,21,5\n")).at(0) == (0.02, None, None)
+
+
+@pytest.mark.parametrize(("unit", "rate_bps"), [("mbyte", 16e6), ("kibyte", 16_384)])
+def test_a_rate_in_bytes_is_read_once_an_option_gives_its_unit(saved, unit, rate_bps):
+    path = saved(f"time,rate_{unit}\n0,2\n1,3\n")
+    with pytest.raises(InputError, match="does not say its unit"):
+        read_trace(path)
+    assert read_trace(path, rate_unit=unit).at(0) == (None, None, rate_bps)

@@ -1,5 +1,6 @@
 """A receiver that is left alone on a bad link. SKYHOP_MIRROR_FILES=1000 gives the full-sized run."""
 
+import contextlib
 import json
 import os
 import random
@@ -31,8 +32,12 @@ while True:
 
 
 def tree(root):
-    paths = [path for path in root.rglob("*") if ".skyhop-mirror" not in path.parts and path.is_file()]
-    return {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
+    files = {}
+    for path in root.rglob("*"):
+        if ".skyhop-mirror" not in path.parts and path.is_file():
+            with contextlib.suppress(FileNotFoundError):  # the mirror has just removed it
+                files[path.relative_to(root).as_posix()] = path.read_bytes()
+    return files
 
 
 def test_a_mirror_ends_identical_through_burst_loss_replugs_and_a_kill_and_serves_off_the_air(tmp_path):

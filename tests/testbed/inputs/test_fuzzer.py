@@ -1,0 +1,19 @@
+"""The fuzzer's seeds are files that the readers accept, and between them they reach every reader."""
+
+import runpy
+from pathlib import Path
+
+from skyhop.testbed.inputs import registry
+
+FUZZER = runpy.run_path(str(Path(__file__).resolve().parents[3] / "fuzz" / "inputs.py"))
+
+
+def test_every_reader_has_a_seed_that_it_reads(tmp_path):
+    checks, path, reached = FUZZER["load_checks"](), tmp_path / "input", set()
+    for parser in checks.keys() - {"identify", "text", "yaml"}:
+        for seed in FUZZER["SEEDS"][parser]:
+            path.write_bytes(seed)
+            checks[parser](path)
+            reached.add(registry.find_reader(registry.Source(path, {})))
+    missed = registry._READERS.keys() - reached
+    assert [reader.what for reader in missed if reader.kind not in ("unread", "scenario")] == []
