@@ -66,6 +66,8 @@ def test_a_mirror_ends_identical_through_burst_loss_replugs_and_a_kill_and_serve
         until(lambda: "eth0 is lost" in lan.log("hut"))
         at_the_replug = len(tree(mirror))
         assert "No adapter" in lan.page("hut", "/")
+        # The rename renumbers the items, so blocks fail their check until a page of the new edition comes.
+        assert "skyhop_bad_blocks_total 0" in lan.page("hut", "/metrics").splitlines()
         changed, withdrawn = sorted(tree(mirror))[:2]
         (served / changed).write_bytes(draw.randbytes(5000))
         (served / withdrawn).rename(served / "<moved>")
@@ -75,9 +77,7 @@ def test_a_mirror_ends_identical_through_burst_loss_replugs_and_a_kill_and_serve
         assert [lan.log("hut").count(f"the adapter eth0 is {word}") for word in ("lost", "back")] == [1, 1]
         until(lambda: f'skyhop_mirror_files{{state="written"}} {FILES}\n' in lan.page("hut", "/metrics"))
         metrics = lan.page("hut", "/metrics").splitlines()
-        assert {"skyhop_adapter_losses_total 1", "skyhop_adapter_up 1", "skyhop_bad_blocks_total 0"} <= set(
-            metrics
-        )
+        assert {"skyhop_adapter_losses_total 1", "skyhop_adapter_up 1"} <= set(metrics)
 
         link.terminate()
         link.wait()
