@@ -19,6 +19,7 @@ from skyhop.server.origin import Origin
 from skyhop.server.satellite import Satellite
 from skyhop.testbed.medium.topology import NodePlan
 from skyhop.testbed.scenario.plan.cell import CellPlan
+from skyhop.testbed.scenario.plan.drain import drain_s
 from skyhop.testbed.scenario.plan.plan import Plan
 from skyhop.testbed.scenario.plan.uplink import uplink_settings
 
@@ -100,7 +101,7 @@ def _station(plan: Plan, site: NodePlan, cell: CellPlan, store: Store, incarnati
             _partial_bytes(plan),
             schedule,
             cell.announces_popularity,
-            plan.sky.predicted_contacts(cell.name, plan.stop_s + plan.drain_s) if plan.sky else None,
+            plan.sky.predicted_contacts(cell.name, plan.stop_s + drain_s(plan)) if plan.sky else None,
         )
         station = Station(site.name, settings, store)
     else:
