@@ -33,7 +33,7 @@ class _CopyingMedium(Medium):
     def offer(
         self, now: float, sender: Port, frame: Any, size_bytes: int, destination: Port | None = None
     ) -> None:
-        if sender.site.role == "satellite" and sender not in self.off_air:
+        if sender.site.role == "satellite":  # even off the air, which each arbiter applies for itself
             self.copy(now, sender, frame)
         super().offer(now, sender, frame, size_bytes, destination)
 

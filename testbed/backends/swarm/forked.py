@@ -107,6 +107,17 @@ def _writable_settings() -> Iterator[None]:
     namespaces.system_call("umount2", b"/proc", 2)  # lazily, as namespaces' descriptors were opened in it
 
 
+def _mount_own(kind: str, place: str, flags: int) -> None:
+    """It shows the node's processes or devices. What Docker has hidden there, or made read-only, stays so."""
+    mounts = [line.split()[1] for line in Path("/proc/self/mounts").read_text().splitlines()]
+    covers = {path: os.open(path, os.O_PATH) for path in mounts if path.startswith(f"{place}/")}
+    namespaces.system_call("mount", kind.encode(), place.encode(), kind.encode(), flags, None)
+    for path, cover in covers.items():
+        if Path(path).exists():
+            namespaces.system_call("mount", b"/proc/self/fd/%d" % cover, path.encode(), None, _BIND, None)
+        os.close(cover)
+
+
 def _become_agent(site: NodePlan, network: int, etc: Path, hub: str) -> None:
     line = socket.create_connection((hub, LAUNCHER_PORT))  # from the container's network, where it stays
     give_up_when_cut_off(line)
@@ -121,7 +132,8 @@ def _become_agent(site: NodePlan, network: int, etc: Path, hub: str) -> None:
     (own := _NODES / str(site.number)).mkdir()
     for source, target in ((own, RUN_FOLDER), (etc / "hosts", Path("/etc/hosts"))):
         namespaces.system_call("mount", bytes(source), bytes(target), None, _BIND, None)
-    namespaces.system_call("mount", b"sysfs", b"/sys", b"sysfs", _READ_ONLY, None)
+    _mount_own("proc", "/proc", 0)
+    _mount_own("sysfs", "/sys", _READ_ONLY)
     for capability in (_SYS_ADMIN, _SETPCAP):  # so that no program of the user's has them
         namespaces.system_call("prctl", _DROP_CAPABILITY, capability, 0, 0, 0)
     asyncio.run(agent.main(_NodeAgent))

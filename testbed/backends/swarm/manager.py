@@ -77,7 +77,7 @@ class SwarmManager:
             raise SkyhopError(f"the manager {self.name} has no Docker image {image_name()}; {build_remedy()}")
 
     async def hosts(self) -> list[SwarmHost]:
-        """Those that take containers, with this manager first if it does."""
+        """Those that take containers, with this manager first. Swarm attaches no hub to one that does not."""
         nodes = await self._objects("node", "inspect", *(await self._words("node", "ls", "--quiet")))
         hosts = []
         for node in nodes:
@@ -88,8 +88,11 @@ class SwarmManager:
                 log.warning("the swarm's host %s is left out: it is not a Linux host that is ready", name)
                 continue
             hosts.append(SwarmHost(name, node["ID"], node["Description"]["Resources"]["NanoCPUs"] / 1e9))
-        if not hosts:
-            raise SkyhopError("no host of the swarm is ready and active; see 'docker node ls'")
+        if self._id not in {host.id for host in hosts}:
+            raise SkyhopError(
+                f"the manager {self.name} must take containers, and is not ready and active; "
+                f"run 'docker node update --availability active {self.name}', or use another manager"
+            )
         uses = Counter(host.name for host in hosts)
         hosts = [h._replace(name=f"{h.name}.{h.id[:6]}") if uses[h.name] > 1 else h for h in hosts]
         return sorted(hosts, key=lambda host: (host.id != self._id, host.name))

@@ -28,7 +28,7 @@ class HostWatch:
 
 
 class HostMonitor:
-    """The first host is the satellite's. `tell` gets one whose `told` has changed, and `lose` a lost one."""
+    """The first host has the satellite. `tell` gets one whose `told` has changed, and `lose` a lost one."""
 
     def __init__(
         self, hub: Hub, hosts: dict[str, HostWatch], tell: Callable[[str], None], lose: Callable[[str], None]
@@ -70,9 +70,8 @@ class HostMonitor:
             await asyncio.sleep(0.05)
 
     def _publish(self, name: str, host: HostWatch) -> None:
-        """With the satellite off the manager, a round trip to it is taken as one by way of the manager."""
         ours_ns = self._hub.clock.offset_ns - self._wall_ns
-        round_trip_ns = 0 if host is self._home else host.clock.round_trip_ns + self._home.clock.round_trip_ns
+        round_trip_ns = 0 if host is self._home else host.clock.round_trip_ns
         host.record.clock_offset_s = (host.clock.wall_ns + ours_ns) / 1e9
         host.record.round_trip_s = round_trip_ns / 1e9
         values = host.clock.offset_ns + ours_ns, round_trip_ns

@@ -84,7 +84,7 @@ def lab(image, tmp_path_factory):
         "programs": [
             {"node": CELL, "run": "./note.sh", "files": {"note.sh": str(folder / "note.sh")}},
             {"node": B, "run": ["no-such"]},
-            {"node": B, "run": "ping n-x-station--0"},
+            {"node": B, "run": ["ping", "n-x-station--0"]},
             {"node": A, "run": "sleep 999"},
         ],
     }

@@ -47,23 +47,26 @@ def test_each_lack_is_told_in_one_line_with_its_remedy(tmp_path, monkeypatch, ca
 
 
 def test_a_failed_start_removes_only_what_has_its_own_label(tmp_path, monkeypatch):
-    refusal(tmp_path, monkeypatch, "run) exit 125;; ps) echo box;; network) [ $2 != ls ] || echo net")
+    gone = tmp_path / "gone"
+    network = f"case $2 in ls) [ -e {gone} ] || echo net;; rm) : >{gone};; esac"
+    refusal(tmp_path, monkeypatch, f"run) exit 125;; ps) echo box;; network) {network}")
     calls = (tmp_path / "calls").read_text().splitlines()
     (label,) = {
         word[len("--label=") :] for call in calls for word in call.split() if "--label=org.skyhop.run" in word
     }
-    assert calls[-4:] == [
+    each_round = [
         f"ps --all --quiet --filter=label={label}",
         "rm --force --volumes box",
         f"network ls --quiet --filter=label={label}",
-        "network rm net",
     ]
+    assert calls[-7:] == [*each_round, "network rm net", *each_round]
 
 
 def test_clean_up_is_finished_although_the_launcher_is_interrupted_during_it(tmp_path):
     (tmp_path / "docker").write_text(
-        "#!/bin/sh\ncase $1$2 in run*) exit 125;; ps*) kill -INT $(cat pid); sleep 1;;\n"
-        "networkls) echo net;; networkrm) touch removed;; esac\n"
+        "#!/bin/sh\ncase $1$2 in run*) exit 125;; \n"
+        "ps*) [ -e removed ] || { kill -INT $(cat pid); sleep 1; };;\n"
+        "networkls) [ -e removed ] || echo net;; networkrm) touch removed;; esac\n"
     )
     (tmp_path / "docker").chmod(0o755)
     script = f"import skyhop; skyhop.run({SCENARIO}, backend='docker')"

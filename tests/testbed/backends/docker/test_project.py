@@ -50,7 +50,7 @@ def compose_tool():
 
 
 def test_odd_names_give_distinct_dns_labels_and_plain_ones_stay():
-    hosts = host_names(make_plan(scenario(ODD)))
+    hosts = host_names(make_plan(scenario(ODD)), {"arbiter": []})
     assert len(set(hosts.values())) == len(ODD) + 3
     assert all(re.fullmatch("[a-z][a-z0-9-]{0,61}[a-z0-9]", host) for host in hosts.values())
     assert (hosts["north-1"], hosts["satellite"]) == ("north-1", "satellite")
