@@ -20,7 +20,7 @@ def check_backend(name: str) -> None:
 def live_backend(name: str) -> "type[Backend]":
     check_backend(name)
     if name == "sim":
-        raise InputError("--backend sim has no processes to bring up; use netns or docker, or 'run' it")
+        raise InputError("--backend sim has no processes to bring up; use a live back end, or 'run' it")
     if sys.platform != "linux":
         raise SkyhopError(f"the {name} back end needs Linux; use --backend sim")
     if name == "docker":

@@ -104,7 +104,9 @@ class Controller:
     async def ask_arbiters(self, ports: Iterable[Port], order: dict[str, Any]) -> list[dict[str, Any]]:
         """The reply of each arbiter that holds one of the ports."""
         names = dict.fromkeys(self._arbiter_of[port.number] for port in ports)
-        return await asyncio.gather(*(self._ask(name, order) for name in names))
+        if not (living := [name for name in names if self.members[name].alive]) and names:
+            raise SkyhopError(f"{next(iter(names))}, which holds that node's interfaces, is gone")
+        return await asyncio.gather(*(self._ask(name, order) for name in living))
 
     async def _ask(self, name: str, order: dict[str, Any]) -> dict[str, Any]:
         self._orders += 1

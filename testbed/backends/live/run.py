@@ -195,6 +195,8 @@ class LiveRun:
     async def _place(self, placement: Placement) -> None:
         self._check_running()
         ports = sorted(placement.site.ports.values(), key=lambda port: port.interface != RADIO_INTERFACE)
+        if placement.site.role == "satellite":  # on a swarm, each listener's arbiter has its channel too
+            ports += [listener for port in ports for listener in port.channel.listeners]
         replies = await self.controller.ask_arbiters(ports, placement.as_order())  # the radio's comes first
         self.places.place(replies[0]["at_s"], placement)
         self.measurements.events.append((replies[0]["at_s"], placement.describe()))

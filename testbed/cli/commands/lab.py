@@ -30,7 +30,9 @@ def up(
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="By default the scenario's.")
     ] = None,
-    backend: Annotated[str, typer.Option("--backend", metavar="NAME", help="netns or docker.")] = "netns",
+    backend: Annotated[
+        str, typer.Option("--backend", metavar="NAME", help="netns, docker or swarm.")
+    ] = "netns",
     out: options.Out = None,
     seed: options.Seed = None,
     changes: options.Changes = None,
