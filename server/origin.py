@@ -6,7 +6,7 @@ import contextlib
 import hashlib
 import math
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
@@ -19,9 +19,11 @@ from skyhop.errors import InputError
 from skyhop.protocol.catalogue import MAX_NAME_BYTES
 from skyhop.protocol.node import Node, Note
 from skyhop.protocol.uplink import topics
-from skyhop.protocol.uplink.messages import decode
+from skyhop.protocol.uplink.joint import JOINT_WRITE, Operations
+from skyhop.protocol.uplink.messages import Address, Hold, JointRead, Message, decode
 from skyhop.protocol.uplink.rates import check_per_item
 from skyhop.protocol.uplink.timers import Timers
+from skyhop.server.joint import JointSubscriptions
 from skyhop.server.subscriptions import Subscriptions
 
 if TYPE_CHECKING:
@@ -45,7 +47,8 @@ class Origin(Node):
     in `epoch_s + now`, and above any that the store remembers, so none is used twice. If `now` begins
     again after a restart, pass the wall-clock time at which it is 0 as `epoch_s`.
 
-    `updates_per_s` gives each of `contents` Poisson writes of seeded bytes.
+    `updates_per_s` gives each of `contents` Poisson writes of seeded bytes. `joint_writes`, in its place,
+    gives them to sets of items.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class Origin(Node):
         store: Store,
         *,
         updates_per_s: Floats | None = None,
+        joint_writes: Operations | None = None,
         seed: int = 0,
         repair_share: float = 0.0,
         epoch_s: float = 0.0,
@@ -77,9 +81,13 @@ class Origin(Node):
         self._ceiling = int.from_bytes(store.recall(_CEILING) or b"")
         self._timers = Timers()
         self._subscriptions = Subscriptions(self.contents, self.outbox, self._timers)
-        self._names = list(self.contents)
-        rates = np.zeros(len(self._names)) if updates_per_s is None else updates_per_s
-        check_per_item("catalogue.updates.rates", rates, len(self._names))
+        self._joint = JointSubscriptions(self.contents, self.outbox, self._timers)
+        rates = np.zeros(len(self.contents)) if updates_per_s is None else updates_per_s
+        check_per_item("catalogue.updates.rates", rates, len(self.contents))
+        self._written_together = [[name] for name in self.contents]
+        if joint_writes:
+            self._written_together = [sorted(names) for names in joint_writes]
+            rates = np.array(list(joint_writes.values()))
         self._cumulative_rates: list[float] = np.cumsum(rates).tolist()
         self._random = random.Random(f"updates/{seed}")
 
@@ -93,11 +101,11 @@ class Origin(Node):
                 self._issue(now, content.as_version(self._first_version), checksum(content.chunks()))
         if self.broadcast:
             self.broadcast.start(now)
-        if self._names and self._cumulative_rates[-1] > 0:
-            at, name = self._draw(0.0)
+        if self._written_together and self._cumulative_rates[-1] > 0:
+            at, names = self._draw(0.0)
             while at < now:  # so that a restart does not change the writes that follow it
-                at, name = self._draw(at)
-            self._schedule(at, name)
+                at, names = self._draw(at)
+            self._schedule(at, names)
         self._settle()
 
     def update(self, now: float, name: str, data: bytes) -> None:
@@ -106,10 +114,18 @@ class Origin(Node):
         self._store.drop(name)
         self._settle()
 
+    def update_together(self, now: float, items: Mapping[str, bytes]) -> None:
+        """A joint write. Each item gets a new version, and a client that holds several gets them at once."""
+        self._write_together(now, items)
+        for name in items:
+            self._store.drop(name)
+        self._settle()
+
     def adopt(self, now: float, content: Content, crc: int) -> None:
         """Like `update`, for an item made elsewhere, with its `checksum`. It takes no time at any size."""
         name = content.entry.name
         self._issue(now, content.as_version(self._next_version(name)), crc)
+        self._joint.written(now, [name])
         self._store.drop(name)
         self._settle()
 
@@ -119,6 +135,7 @@ class Origin(Node):
             self._first_version = max(self._first_version, content.entry.version + 1)
             self._store.drop(name)
             self._subscriptions.removed(name)
+            self._joint.written(now, [name])
             if self._broadcaster:
                 self._broadcaster.remove(now, name)
             self._settle()
@@ -132,7 +149,7 @@ class Origin(Node):
         if topic == topics.ORIGIN:
             decoded = decode(payload)
             with self._despite_damage():
-                if not (decoded and self._subscriptions.receive(*decoded)):
+                if not (decoded and self._answer(now, *decoded)):
                     self.counters["uplink_malformed"] += 1
         elif not self._feed(now, topic, payload):
             self.counters["feed_ignored"] += 1
@@ -144,6 +161,11 @@ class Origin(Node):
         if self.broadcast and self.broadcast.wake_at <= now:
             self.broadcast.wake(now)
         self._settle()
+
+    def _answer(self, now: float, address: Address, message: Message) -> bool:
+        if isinstance(message, (JointRead, Hold)):
+            return self._joint.receive(now, address, message)
+        return self._subscriptions.receive(address, message)
 
     @contextlib.contextmanager
     def _despite_damage(self) -> Iterator[None]:
@@ -169,19 +191,28 @@ class Origin(Node):
         old = self.contents.get(name)
         if old and old.entry.digest == digest_of([data]):
             return
-        self._write(now, name, data)
+        self._write_together(now, {name: data})
 
     def _next_version(self, name: str) -> int:
         return self.contents[name].entry.version + 1 if name in self.contents else self._first_version
 
-    def _write(self, now: float, name: str, data: bytes) -> None:
+    def _write_together(self, now: float, items: Mapping[str, bytes]) -> None:
+        """All the versions are made before any is issued, so a failure writes nothing."""
+        made = [(self._next_content(name, data), checksum([data])) for name, data in items.items()]
+        for content, crc in made:
+            self._issue(now, content, crc)
+        if len(items) > 1:
+            self.outbox.append(Note(JOINT_WRITE, (len(items),)))
+        if items:
+            self._joint.written(now, list(items))
+
+    def _next_content(self, name: str, data: bytes) -> Content:
         try:
             if len(name.encode()) > MAX_NAME_BYTES:
                 raise ValueError(f"its name is over {MAX_NAME_BYTES} bytes")
-            content = self._store.create(name, self._next_version(name), data, self._repair_share)
+            return self._store.create(name, self._next_version(name), data, self._repair_share)
         except ValueError as error:
             raise InputError(f"cannot update {name[:80]!r}: {error}") from None
-        self._issue(now, content, checksum([data]))
 
     def _issue(self, now: float, content: Content, crc: int) -> None:
         name = content.entry.name
@@ -198,16 +229,18 @@ class Origin(Node):
             self._store.remember(_CEILING, self._ceiling.to_bytes(8))
         self.outbox.append(Note("version", (entry.name, entry.version, crc)))
 
-    def _draw(self, after: float) -> tuple[float, str]:
+    def _draw(self, after: float) -> tuple[float, Sequence[str]]:
         at = after + self._random.expovariate(self._cumulative_rates[-1])
-        return at, self._random.choices(self._names, cum_weights=self._cumulative_rates)[0]
+        return at, self._random.choices(self._written_together, cum_weights=self._cumulative_rates)[0]
 
-    def _schedule(self, at: float, name: str) -> None:
+    def _schedule(self, at: float, names: Sequence[str]) -> None:
+        def seeded(name: str) -> bytes:
+            entry = self.contents[name].entry
+            return hashlib.shake_128(f"{self._seed}/{name}/{entry.version}".encode()).digest(entry.size)
+
         def write(now: float) -> None:
-            if content := self.contents.get(name):
-                seeded = hashlib.shake_128(f"{self._seed}/{name}/{content.entry.version}".encode())
-                with self._despite_damage():
-                    self._write(now, name, seeded.digest(content.entry.size))
+            with self._despite_damage():
+                self._write_together(now, {name: seeded(name) for name in names if name in self.contents})
             self._schedule(*self._draw(at))
 
         self._timers.set("write", at, write)

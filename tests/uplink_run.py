@@ -57,7 +57,12 @@ class UplinkRun:
         items = zip(settings.names, settings.sizes.tolist(), strict=True)
         contents = [store.create(name, 1, bytes(size)) for name, size in items]
         self.origin = Origin(
-            "origin", contents, store, updates_per_s=settings.updates_per_s, seed=settings.seed
+            "origin",
+            contents,
+            store,
+            updates_per_s=settings.updates_per_s,
+            joint_writes=settings.joint_writes,
+            seed=settings.seed,
         )
         self._start(self.origin)
 
@@ -72,6 +77,16 @@ class UplinkRun:
 
     def write(self, item: str) -> None:
         self.origin.update(self.now, item, next(self._serials).to_bytes(8))
+        self._collect(self.origin)
+
+    def read_together(self, client: str, items: Iterable[str]) -> None:
+        node = self.nodes[client]
+        assert isinstance(node, UplinkClient)
+        node.request_together(self.now, [Request(next(self._serials), item) for item in items])
+        self._collect(node)
+
+    def write_together(self, items: Iterable[str]) -> None:
+        self.origin.update_together(self.now, dict.fromkeys(items, next(self._serials).to_bytes(8)))
         self._collect(self.origin)
 
     def advance(self, until: float) -> None:

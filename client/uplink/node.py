@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from skyhop.client.uplink.fetcher import Fetcher
 from skyhop.client.uplink.freshness import PLANNERS
+from skyhop.client.uplink.joint import JointReplicas
 from skyhop.client.uplink.planned import Checking, Overhearing
 from skyhop.client.uplink.pull import Deadlines, WaitEstimator
 from skyhop.client.uplink.replicas import Replicas
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.content import Store
 from skyhop.protocol.node import Node, NotFound, Request, Served
+from skyhop.protocol.uplink.joint import JOINT_METHODS
 from skyhop.protocol.uplink.messages import decode
 from skyhop.protocol.uplink.window import METHODS
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 _POLICIES: dict[str, type[Fetcher]] = {
     **dict.fromkeys(METHODS, Replicas),
+    **dict.fromkeys(JOINT_METHODS, JointReplicas),
     **dict.fromkeys(PLANNERS, Checking),
     "overhear": Overhearing,
     "pull": Fetcher,
@@ -94,6 +98,15 @@ class UplinkClient(Node):
         else:
             self._policy.request(now, request)
         self._settle(now)
+
+    def request_together(self, now: float, requests: Sequence[Request]) -> None:
+        """A joint read. The policies that know only single items take each on its own."""
+        if isinstance(self._policy, JointReplicas):
+            self._policy.read(now, requests)
+            self._settle(now)
+        else:
+            for request in requests:
+                self.request(now, request)
 
     def cancel(self, now: float, request: Request) -> None:
         self._policy.cancel(now, request)

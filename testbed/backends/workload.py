@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from itertools import zip_longest
 
-from skyhop.protocol.node import Request
+from skyhop.client.uplink.node import UplinkClient
+from skyhop.protocol.node import Note, Request
+from skyhop.protocol.uplink.joint import JOINT_READ
 from skyhop.runtime.agenda import Agenda
 from skyhop.runtime.runner import Runner
 from skyhop.testbed.measure.journal import Journal
@@ -40,30 +43,47 @@ class RequestGenerator:
         for event in plan.events:
             if event.interests and event.interests.announce and plan.serves(self._site, event.interests.cell):
                 agenda.at(max(now, event.at), shift)
+        told = [cell.demand.learned for name, cell in plan.cells.items() if plan.serves(self._site, name)]
+        for at_s in sorted({max(now, at_s) for counts in told if counts for at_s in counts.counted_at_s}):
+            agenda.at(at_s, shift)
         if self._site.role == "client":
             self._requests = self._planned(now if self._incarnation else -math.inf)
             self._plan_next()
 
-    def _planned(self, from_s: float) -> Iterator[tuple[float, Request]]:
+    def _planned(self, from_s: float) -> Iterator[tuple[float, list[Request]]]:
+        """Each read, which has several requests if it is joint."""
         assert self._site.cell is not None
-        number, names = 0, self._plan.items.names
-        for batch in self._plan.cells[self._site.cell].demand.batches(self._site.index, self._plan.stop_s):
-            for time, item, deadline_s in zip(*(column.tolist() for column in batch), strict=True):
-                if time >= from_s:
-                    yield time, Request(number, names[item], None if deadline_s == math.inf else deadline_s)
+        number, names, demand = 0, self._plan.items.names, self._plan.cells[self._site.cell].demand
+        self._joint, read = bool(demand.joint), list[Request]()
+        for batch in demand.batches(self._site.index, self._plan.stop_s):
+            times, items, deadlines_s = (column.tolist() for column in batch)
+            for time, next_time, item, deadline_s in zip_longest(times, times[1:], items, deadlines_s):
+                read.append(Request(number, names[item], None if deadline_s == math.inf else deadline_s))
                 number += 1
+                if not (self._joint and time == next_time):
+                    if time >= from_s:
+                        yield time, read
+                    read = []
 
     def _plan_next(self) -> None:
         if planned := next(self._requests, None):
             self._agenda.at(planned[0], self._ask, *planned)
             if self.coming:
-                self.coming(planned[0], self._plan.items.numbers[planned[1].name])
+                for request in planned[1]:
+                    self.coming(planned[0], self._plan.items.numbers[request.name])
 
-    def _ask(self, now: float, planned_s: float, request: Request) -> None:
+    def _ask(self, now: float, planned_s: float, read: list[Request]) -> None:
         if planned_s < self._journal.stop_s:
             if planned_s >= self._plan.scenario.warmup:
-                self._journal.waiting.add(request.id)
+                self._journal.waiting.update([request.id for request in read])
             self._runner.catch_up()
-            self._runner.node.request(now, request)
+            node = self._runner.node
+            if self._joint:
+                self._journal.record(now, Note(JOINT_READ, (len(read),)))
+            if self._joint and isinstance(node, UplinkClient):
+                node.request_together(now, read)
+            else:
+                for request in read:
+                    node.request(now, request)
             self._runner.settle(now)
             self._plan_next()

@@ -12,6 +12,7 @@ import numpy as np
 from skyhop.arrays import Floats, Ints
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.protocol.uplink.costs import OVERHEAD, PAID
+from skyhop.protocol.uplink.joint import JOINT_READ, JOINT_WRITE
 from skyhop.testbed.measure.statistics import BATCHES, student_t95
 
 Logged = tuple[float, str, str, Sequence[Any]]  # a note: time, node, kind, values
@@ -125,8 +126,8 @@ def cost(
 ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The cost between two times: of all `clients` together, and of each cell.
 
-    A client's operations are its own reads and all the origin's writes. An interval is the half-width
-    at 95%, from the means of 20 batches of equal time.
+    A client's operations are its own reads and all the origin's writes, and a joint one counts once. An
+    interval is the half-width at 95%, from the means of 20 batches of equal time.
     """
     edges = np.linspace(start_s, end_s, BATCHES + 1)
     histories = _writes(notes)
@@ -135,12 +136,20 @@ def cost(
     reads, sent = defaultdict(list), defaultdict(list)
     for answer, lacked in zip(answers, _staleness(histories, answers).versions.tolist(), strict=True):
         reads[answer[1]].append((answer[0], lacked))
-    for time, _, kind, values in notes:
+    joint_reads, repeated = defaultdict(list), []
+    for time, node, kind, values in notes:
         if kind in (PAID, OVERHEAD) and start_s <= time <= end_s:
             sent[values[0]].append((time, kind, *values[1:]))
+        elif kind == JOINT_READ:
+            joint_reads[node].append(time)
+        elif kind == JOINT_WRITE:
+            repeated += [time] * (values[0] - 1)
+    writes -= np.histogram(repeated, edges)[0]
     overall, cells = _Bill(), defaultdict[str, _Bill](_Bill)
     for name, settings in clients.items():
         bill = _bill(settings, sent[name], reads[name], edges)
+        if name in joint_reads:
+            bill.operations = np.histogram(joint_reads[name], edges)[0].astype(float)
         bill.operations += writes
         overall.add(bill)
         cells[settings.cell].add(bill)

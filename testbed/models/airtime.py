@@ -17,6 +17,7 @@ from skyhop.testbed.scenario.plan.items import Items
 
 _BEACON_BYTES = frame_bytes(Beacon(1000, 0, 1.0, False, 1.0, 1.0))
 _ENTRY_BYTES, _PAGE_BYTES = 12, 120  # the wrapping of an entry's name and hashes, and of a page's entries
+_PAGE_ROOM = 1300
 
 
 class Frames(NamedTuple):
@@ -39,7 +40,15 @@ class Frames(NamedTuple):
             rows.append((entry.symbols, item_frame_bytes(entry), entry.blocks, HASH_BYTES * (1 + several)))
         symbols, turn_bytes, blocks, hash_bytes = np.array(rows)[places].T
         listed = sum(map(len, items.names)) + int((hash_bytes + _ENTRY_BYTES).sum())
-        return cls(symbols, turn_bytes, blocks, items.sizes, listed + _PAGE_BYTES * (1 + listed // 1300))
+        return cls(
+            symbols, turn_bytes, blocks, items.sizes, listed + _PAGE_BYTES * (1 + listed // _PAGE_ROOM)
+        )
+
+    @property
+    def announcement_bytes(self) -> list[int]:
+        """About the frames of one round: the catalogue's pages, and the programme."""
+        full, rest = divmod(self.catalogue_bytes, _PAGE_BYTES + _PAGE_ROOM)
+        return [_PAGE_BYTES + _PAGE_ROOM] * full + [max(rest, _PAGE_BYTES), _PAGE_BYTES + len(self.sizes)]
 
     def least_times_s(self, pacing: Pacing) -> Floats:
         """The channel time that each item costs at best: its source blocks, and their part of the silence."""

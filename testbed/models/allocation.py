@@ -4,13 +4,14 @@ Theta is the share of writes among operations, and w the price of a control mess
 """
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
 
 from skyhop.protocol.uplink.costs import Costs
+from skyhop.protocol.uplink.joint import Operations
+from skyhop.protocol.uplink.joint import best_static_allocation as best_static_allocation
 from skyhop.protocol.uplink.window import MAX_WINDOW, Method
 
 
@@ -72,39 +73,7 @@ def best_window(costs: Costs, theta: float | None = None, max_ratio: float = mat
     )
 
 
-Operations = Mapping[frozenset[str], float]  # the frequency with which each set of items is used together
-
-
-def best_static_allocation(reads: Operations, writes: Operations) -> frozenset[str]:
-    """Section 7.2: the items to hold, if a read of anything not held and a write of anything held cost 1.
-
-    The paper tries every subset. The cost is that of a cut in source > reads > items > writes > sink, with
-    the copies on the source's side, so a maximum flow finds the best one for any number of items.
-    """
-    source, sink = object(), object()
-    room: defaultdict[Hashable, defaultdict[Hashable, float]] = defaultdict(lambda: defaultdict(float))
-    for items, rate in reads.items():
-        room[source]["read", items] = rate
-        room["read", items].update(dict.fromkeys(items, math.inf))
-    for items, rate in writes.items():
-        room["write", items][sink] = rate
-        for item in items:
-            room[item]["write", items] = math.inf
-    while True:
-        parents: dict[Hashable, Hashable] = {source: source}
-        queue: deque[Hashable] = deque([source])
-        while queue and sink not in parents:
-            node = queue.popleft()
-            for other, left in room[node].items():
-                if left > 0 and other not in parents:
-                    parents[other] = node
-                    queue.append(other)
-        if sink not in parents:
-            return frozenset(node for node in parents if isinstance(node, str))
-        path: list[Hashable] = [sink]
-        while path[-1] is not source:
-            path.append(parents[path[-1]])
-        flow = min(room[tail][head] for head, tail in pairwise(path))
-        for head, tail in pairwise(path):
-            room[tail][head] -= flow
-            room[head][tail] += flow
+def joint_cost(copies: frozenset[str], reads: Operations, writes: Operations) -> float:
+    """Section 7.2, in connections per second: reads of anything not held, and writes of anything held."""
+    remote = sum(rate for items, rate in reads.items() if not items <= copies)
+    return remote + sum(rate for items, rate in writes.items() if items & copies)

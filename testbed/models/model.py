@@ -15,12 +15,11 @@ from skyhop.protocol.programme import mad_cycle
 from skyhop.testbed.models import uplink_model
 from skyhop.testbed.models.airtime import Frames, Pace
 from skyhop.testbed.models.bounds import ammar_bound, two_stage_bound
-from skyhop.testbed.models.coverage import LeftOut, frame_loss, link_gaps, link_of, scenario_gaps
+from skyhop.testbed.models.coverage import Gaps, LeftOut, frame_loss, link_gaps, link_of, scenario_gaps
 from skyhop.testbed.models.on_air import OnAir
 from skyhop.testbed.models.station import StationRun
 from skyhop.testbed.scenario.plan.cell import CellPlan
 from skyhop.testbed.scenario.plan.plan import Plan
-from skyhop.testbed.scenario.plan.uplink import uplink_settings
 
 _STATIONS_US = 250_000  # of work, to be shared by the cells if their shortest runs take less
 _LATENCIES = (
@@ -54,14 +53,19 @@ def expect(plan: Plan, effort_s: float = 0.8) -> dict[str, Any]:
     metered = [cell for cell in plan.cells.values() if cell.section.uplink]
     if metered and all("cost" in cells[cell.name] for cell in metered):
         per_second = sum(cells[cell.name]["cost"]["per_second"] for cell in metered)
-        writes_per_s = float(plan.update_rates.sum())
-        operations = sum(cell.demand.rate + cell.section.clients.count * writes_per_s for cell in metered)
+        operations = sum(_operations_per_s(plan, cell) for cell in metered)
         overall["cost"] = {
             "per_operation": per_second / operations if operations else None,
             "per_second": per_second,
             "exact": all(cells[cell.name]["cost"]["exact"] for cell in metered),
         }
     return overall | {"cells": cells}
+
+
+def _operations_per_s(plan: Plan, cell: CellPlan) -> float:
+    reads = sum(cell.demand.joint.values()) if cell.demand.joint else cell.demand.rate
+    writes = sum(plan.joint_writes.values()) if plan.joint_writes else float(plan.update_rates.sum())
+    return reads + cell.section.clients.count * writes
 
 
 class _Model:
@@ -71,7 +75,7 @@ class _Model:
     def cell(self, cell: CellPlan) -> dict[str, Any]:
         plan, popularity = self._plan, cell.demand.phases[0][1]
         figures: dict[str, Any] = dict.fromkeys(_LATENCIES)
-        gaps = scenario_gaps(plan, cell)
+        gaps = scenario_gaps(plan, cell) | _learning_gaps(plan, cell)
 
         @contextmanager
         def if_covered() -> Iterator[None]:
@@ -83,8 +87,9 @@ class _Model:
         if cell.section.uplink:
             with if_covered():
                 self._spend(3000 + 60 * self._items, "the uplink's cost")
-                settings = uplink_settings(cell, plan.items, plan.update_rates, plan.scenario.seed)
-                figures["cost"] = uplink_model.model(settings)
+                if cell.demand.learned:
+                    raise LeftOut("the uplink's cost under learned popularity")
+                figures["cost"] = uplink_model.model(plan.uplink(cell))
         if pacing := cell.pacing or plan.satellite:
             with if_covered():
                 self._spend(100 + 0.05 * self._items, "the bounds")
@@ -152,9 +157,8 @@ class _Model:
             return self._carousel(cell.pacing, popularity, mad)
         frequencies = self._frequencies(popularity, mad)
         pace = Pace.of(cell.pacing, self._frames, frequencies)
-        run = StationRun(
-            cell, self._satellite, sky_loss, pace, frequencies, _STATIONS_US / len(self._plan.cells)
-        )
+        aim_us = _STATIONS_US / len(self._plan.cells)
+        run = StationRun(cell, self._plan.satellite, self._satellite, sky_loss, pace, frequencies, aim_us)
         self._spend(run.work_us, "the station's cache")
         try:
             return run.programme(popularity)
@@ -187,6 +191,17 @@ class _Model:
         places = min(room.items, room.size_bytes / max(1, frames.sizes[first]))
         bound_s = two_stage_bound(popularity, passes_per_s, places, frames.least_times_s(pacing)[first])
         return bound_s if bound_s < math.inf else None
+
+
+def _learning_gaps(plan: Plan, cell: CellPlan) -> Gaps:
+    """A satellite that follows the interests carries what one cell learns to the others."""
+    sky, station_moved = plan.scenario.satellite, ("expected_s", "without_caches_s")
+    learning = [each for each in plan.cells.values() if each.demand.learned]
+    if learning and sky and sky.schedule != "flat":
+        return {"learned popularity": (*station_moved, "direct_s", "two_stage_bound_s", "lower_bound_s")}
+    if cell.pacing and any(each.may_follow(cell) for each in learning):
+        return {"learned popularity": station_moved}
+    return {}
 
 
 def _lower_bound_s(cell: CellPlan, figures: dict[str, Any], loss: float) -> float | None:

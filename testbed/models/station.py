@@ -6,21 +6,52 @@ Unlike the paper's slots in `two_stage`, this takes any rates and sizes, silence
 import dataclasses
 import itertools
 import math
+import random
 from collections.abc import Iterator
 
 import numpy as np
 
-from skyhop.arrays import Floats
+from skyhop.arrays import Floats, Ints
 from skyhop.ground_station.policies.fifo import Fifo
 from skyhop.ground_station.policies.twt import Twt
 from skyhop.ground_station.relay import Relay
+from skyhop.protocol.broadcaster import Pacing
 from skyhop.protocol.cache import Cache
-from skyhop.testbed.models.airtime import Pace
+from skyhop.testbed.models.airtime import Frames, Pace
 from skyhop.testbed.models.coverage import LeftOut
 from skyhop.testbed.models.on_air import OnAir
 from skyhop.testbed.scenario.plan.cell import CellPlan
 
 _FEWEST_GAPS, _MOST_GAPS = 5, 50
+
+
+class _Announcements:
+    """A `Pace` spreads the announcements evenly, but they take the channel a whole frame at a time.
+
+    That decides how many arrivals fall between two of a station's sends, and so what a small cache must drop.
+    """
+
+    def __init__(self, pacing: Pacing, pace: Pace, frames: Frames, seed: int) -> None:
+        self._share = 0.0 if pacing.timetable.segmented else 1 - pacing.airtime_s(1) / pace.unit_s
+        self._airtimes_s = [pacing.airtime_s(size) for size in frames.announcement_bytes]
+        self._random, self._spent_s = random.Random(seed), 0.0
+
+    def delay_s(self, even_s: float) -> float:
+        """How much later than by the even pace the data comes. `even_s` must not fall from call to call."""
+        while self._spent_s < self._share * even_s:
+            self._spent_s += self._random.choice(self._airtimes_s)
+        return self._spent_s - self._share * even_s
+
+
+class _HeardPasses:
+    """The satellite's programme, timed from the latest item heard, as a station's guide has it."""
+
+    def __init__(self, satellite: OnAir) -> None:
+        self._satellite, self.delay_s = satellite, 0.0
+
+    def next_pass(self, now: float, items: Ints) -> tuple[Floats, Floats]:
+        starts, ends = self._satellite.next_pass(now - self.delay_s, items)
+        return starts + self.delay_s, ends + self.delay_s
 
 
 class StationRun:
@@ -30,8 +61,16 @@ class StationRun:
     """
 
     def __init__(
-        self, cell: CellPlan, satellite: OnAir, loss: float, pace: Pace, frequencies: Floats, aim_us: float
+        self,
+        cell: CellPlan,
+        sky: Pacing,
+        satellite: OnAir,
+        loss: float,
+        pace: Pace,
+        frequencies: Floats,
+        aim_us: float,
     ) -> None:
+        self._sky = sky
         self._cell, self._satellite, self._loss, self._pace = cell, satellite, loss, pace
         wanted, segmented = frequencies > 0, cell.timetable.segmented
         turn_s = float(frequencies @ pace.units / frequencies.sum()) * pace.mean_unit_s
@@ -57,19 +96,24 @@ class StationRun:
     def programme(self, popularity: Floats) -> OnAir | None:
         """The settled stretch, as a cycle; None if nothing was sent."""
         cell, pace, frames = self._cell, self._pace, self._satellite.frames
-        assert cell.section.station
+        assert cell.section.station and cell.pacing
+        passes = _HeardPasses(self._satellite)
+        above = _Announcements(self._sky, self._satellite.pace, frames, seed=0)
+        below = _Announcements(cell.pacing, pace, frames, seed=1)
         relay = Relay(
             popularity,
             pace.durations_s,
             Cache(cell.station_cache, frames.sizes),
-            self._satellite,
+            passes,
             cell.make_station_policy,
             cell.section.station.schedule,
             never_sent=-float(pace.durations_s.min()),
         )
         sent, sends, position, send_s = [], 0, 0.0, 0.0
-        random, missing = np.random.default_rng(0), frames.symbols.copy()
-        for arrival_s, item in self._passes():
+        draw, missing = np.random.default_rng(0), frames.symbols.copy()
+        for even_s, item in self._passes():
+            passes.delay_s = above.delay_s(even_s)
+            arrival_s = even_s + passes.delay_s
             while send_s < min(arrival_s, self._stop_s):
                 if (sends := sends + 1) > self._most_sends:
                     raise LeftOut(
@@ -81,10 +125,11 @@ class StationRun:
                 position += int(pace.units[item if choice is None else choice])
                 periods, rest = divmod(position, pace.per_period)
                 send_s = periods * pace.period_s + rest * pace.unit_s
+                send_s += below.delay_s(send_s)
             if send_s >= self._stop_s:
                 break
             if relay.wants(item):
-                missing[item] = random.binomial(missing[item], self._loss)
+                missing[item] = draw.binomial(missing[item], self._loss)
                 if missing[item] <= frames.symbols[item] - frames.blocks[item]:
                     missing[item] = frames.symbols[item]
                     relay.arrive(arrival_s, item)

@@ -7,8 +7,10 @@ import numpy as np
 
 from skyhop.client.uplink.freshness import PLANNERS, algorithm_2
 from skyhop.client.uplink.settings import UplinkSettings
+from skyhop.protocol.uplink.joint import JOINT_METHODS
 from skyhop.protocol.uplink.window import METHODS, Method
 from skyhop.testbed.models import allocation
+from skyhop.testbed.models.coverage import LeftOut
 from skyhop.testbed.models.freshness import overhearing_cost
 
 _ADVISED_RATIO = 20  # a longer window is nearly always a little cheaper, and its worst case far dearer
@@ -24,6 +26,8 @@ def model(settings: UplinkSettings) -> dict[str, Any]:
         alternatives = _freshness_costs(settings)
         per_second = alternatives[settings.policy]
         advice = {"policy": min(alternatives, key=alternatives.__getitem__)}
+    elif settings.policy in JOINT_METHODS:
+        per_second, alternatives, advice = _joint_costs(settings)
     else:
         method = settings.method if settings.policy in METHODS else Method("st1")
         advice, candidates = _allocation_advice(settings)
@@ -32,7 +36,7 @@ def model(settings: UplinkSettings) -> dict[str, Any]:
         wanted = settings.sizes[settings.popularity > 0]
         roomy = settings.capacity.holds(len(wanted), int(wanted.sum()))
         exact = settings.policy == "st1" or (roomy and settings.policy != "pull")
-    operations_per_s = settings.users * (settings.requests_per_s + float(settings.updates_per_s.sum()))
+    operations_per_s = settings.users * settings.operations_per_s
     return {
         "per_operation": per_second / operations_per_s if operations_per_s else None,
         "per_second": per_second,
@@ -40,6 +44,23 @@ def model(settings: UplinkSettings) -> dict[str, Any]:
         "alternatives": alternatives,
         "advice": advice,
     }
+
+
+def _joint_costs(settings: UplinkSettings) -> tuple[float, dict[str, float], dict[str, Any]]:
+    """Operations are independent, so no window can beat the best static allocation on average."""
+    reads, writes = settings.reads, settings.writes
+    read = frozenset[str]().union(*reads)
+    best = allocation.best_static_allocation(reads, writes)
+    choices = {"hold nothing": frozenset[str](), "hold all": read, "hold the best": best}
+    if settings.hold is not None:
+        choices["hold as given"] = settings.hold & read  # a copy comes only with a read
+    costs = {
+        name: settings.users * allocation.joint_cost(held, reads, writes) for name, held in choices.items()
+    }
+    if settings.policy == "joint-sw":
+        least = f"{costs['hold the best']:.4f} per second"
+        raise LeftOut(f"the cost of joint-sw, which has no formula; it is at least joint-st's {least}")
+    return costs.get("hold as given", costs["hold the best"]), costs, {"hold": sorted(best)}
 
 
 def _freshness_costs(settings: UplinkSettings) -> dict[str, float]:

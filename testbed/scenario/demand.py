@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictInt, model_validator
 
 from skyhop.content.entry import MAX_ITEM_BYTES
 from skyhop.protocol.catalogue import MAX_ITEMS
@@ -11,18 +11,30 @@ from skyhop.testbed.scenario.quantities import Count, Frequency, Number, Share, 
 from skyhop.testbed.scenario.section import File, KeyProblem, Section
 
 ItemSize = Annotated[Size, Field(le=MAX_ITEM_BYTES)]
+ItemChoice = StrictInt | str  # an item's place in the catalogue, from 1, or its name
+
+
+class JointOperation(Section):
+    """Items that are read, or written, as one operation, at Poisson times."""
+
+    items: Annotated[list[ItemChoice], Field(min_length=1, max_length=1000)]
+    rate: Frequency
+
+
+JointOperations = Annotated[list[JointOperation], Field(min_length=1, max_length=10_000)]
 
 
 class Updates(Section):
-    """Poisson `rates` by item, or one `rate` for each. With neither, only the feed and `watch` write."""
+    """Poisson `rates` by item, one `rate` for each, or `joint` writes. The feed and `watch` write too."""
 
     rates: list[Frequency] | None = None
     rate: Frequency | None = None
+    joint: JointOperations | None = None
     watch: bool | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        self.one_of("rates", "rate", required=False)
+        self.one_of("rates", "rate", "joint", required=False)
         return self
 
 
@@ -78,16 +90,43 @@ class Interests(Section):
         return self
 
 
+class Learn(Section):
+    """Nodes are told the counts of past requests alone: those of `history`, and those replayed so far."""
+
+    every: Span | None = None
+    until: Span | None = None
+    half_life: Span | None = None
+    history: WorkloadFile | None = None
+
+    @model_validator(mode="after")
+    def _something_to_count(self) -> Self:
+        if not self.given("every", "until", "history"):
+            raise ValueError("needs at least one of: every, until, history")
+        if not self.given("every", "until"):
+            self.refuse(["half_life"], "without 'every' or 'until'")
+        if self.every and self.until and self.until < self.every:
+            raise KeyProblem("until", "is before the first count; make it at least as long as 'every'")
+        return self
+
+
 class Requests(Interests):
     rate: Frequency | None = None
     replay: Replay | None = None
+    learn: Learn | None = None
+    joint: JointOperations | None = None
     deadline: Span | None = None
     deadlines: Annotated[list[Span], Field(min_length=1)] | None = None  # equally likely
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        self.one_of("rate", "replay")
+        self.one_of("rate", "replay", "joint")
         self.one_of("deadline", "deadlines", required=False)
         if self.replay:
             self.refuse(["zipf", "weights", "counts"], "with 'replay', whose file says what is asked for")
+        else:
+            self.refuse(["learn"], "without 'replay'")
+        if self.joint:
+            self.refuse(["zipf", "weights", "counts"], "with 'joint', which says what is asked for")
+            if not any(operation.rate for operation in self.joint):
+                raise KeyProblem("joint", "no item is ever requested; give one operation a rate above 0")
         return self

@@ -35,9 +35,9 @@ class Costs:
         """By kind of message. A connection is charged to the one message that it exists for."""
         rider, alone = (self.control, self.control) if self.model == "message" else (0.0, 1.0)
         return (
-            dict.fromkeys(("reply", "push"), 1.0)
+            dict.fromkeys(("reply", "push", "jointreply", "jointpush"), 1.0)
             | dict.fromkeys(("invalidate", "renewed", "missing"), alone)
-            | dict.fromkeys(("read", "fetch", "drop", "ack", "renew"), rider)
+            | dict.fromkeys(("read", "fetch", "drop", "ack", "renew", "jointread", "hold"), rider)
         )
 
     def freshness_prices(self) -> dict[str, float]:

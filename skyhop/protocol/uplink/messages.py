@@ -115,9 +115,58 @@ class Changes(NamedTuple):
     items: dict[str, tuple[int, bytes]]
 
 
-Message = (
-    Fetch | Read | ItemReply | Missing | Push | Invalidate | Ack | Drop | Renew | Renewed | Check | Changes
-)
+Write = tuple[int, float, tuple[str, ...]]  # its rising serial number, its age in seconds, and its items
+
+
+class JointRead(NamedTuple):
+    """A read of several items in one connection. `held` has the versions of all the client's copies.
+
+    The client asks for the writes after serial number `seen`, and for the last `window` of them at most.
+    """
+
+    ask: int
+    asked_at: float
+    names: tuple[str, ...]
+    held: dict[str, int]
+    seen: int
+    window: int
+
+
+class Hold(NamedTuple):
+    """All the client's copies. It takes and drops copies, acknowledges a push, and renews the lease."""
+
+    ask: int
+    asked_at: float
+    held: dict[str, int]
+    seen: int
+    window: int
+    confirm: bool  # answer even if every copy is current
+    retry_s: float
+    lease_s: float
+
+
+class JointReply(NamedTuple):
+    """The `versions`, at one instant, of the items read or held; `data` of those read or out of date."""
+
+    ask: int
+    asked_at: float
+    versions: dict[str, int]
+    data: dict[str, bytes]
+    writes: tuple[Write, ...]
+
+
+class JointPush(NamedTuple):
+    """The same for the items of the latest `Hold`. An item that no longer exists has version 0."""
+
+    ask: int
+    asked_at: float
+    versions: dict[str, int]
+    data: dict[str, bytes]
+    writes: tuple[Write, ...]
+
+
+_OneByOne = Fetch | Read | ItemReply | Missing | Push | Invalidate | Ack | Drop | Renew | Renewed
+Message = _OneByOne | Check | Changes | JointRead | Hold | JointReply | JointPush
 
 
 class Address(NamedTuple):
@@ -135,18 +184,34 @@ def _is_item(value: Any) -> bool:
     return type(value) is tuple and len(value) == 2 and _is_count(value[0]) and type(value[1]) is bytes
 
 
+def _is_number(value: Any) -> bool:
+    return type(value) in (float, int) and math.isfinite(value)
+
+
+def _is_names(value: Any) -> bool:
+    return type(value) is tuple and all(type(name) is str for name in value)
+
+
+def _is_write(value: Any) -> bool:
+    fits = type(value) is tuple and len(value) == 3
+    return fits and _is_count(value[0]) and _is_number(value[1]) and _is_names(value[2])
+
+
 def _map_of(valid: Callable[[Any], bool]) -> Callable[[Any], bool]:
     return lambda value: type(value) is dict and all(type(k) is str and valid(v) for k, v in value.items())
 
 
 _VALID: dict[object, Callable[[Any], bool]] = {
     int: _is_count,
-    float: lambda value: type(value) in (float, int) and math.isfinite(value),
+    float: _is_number,
     str: lambda value: type(value) is str,
     bytes: lambda value: type(value) is bytes,
     bool: lambda value: type(value) is bool,
     dict[str, int]: _map_of(_is_count),
     dict[str, tuple[int, bytes]]: _map_of(_is_item),
+    dict[str, bytes]: _map_of(lambda value: type(value) is bytes),
+    tuple[str, ...]: _is_names,
+    tuple[Write, ...]: lambda value: type(value) is tuple and all(map(_is_write, value)),
 }
 _KINDS = {cls: cls.__name__.lower() for cls in get_args(Message)} | {ItemReply: "reply"}
 _LAYOUTS = {

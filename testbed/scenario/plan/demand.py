@@ -1,8 +1,9 @@
 """Open-loop requests. They depend on the seed, the cell and the client, and on nothing that happens."""
 
 import logging
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,14 @@ from numpy.typing import NDArray
 
 from skyhop.arrays import Floats, Ints
 from skyhop.mesh import hrw
+from skyhop.protocol.uplink.joint import Operations
 from skyhop.testbed.inputs.urls import match_files
 from skyhop.testbed.inputs.workload import Workload
 from skyhop.testbed.scenario.demand import Interests, Requests, Zipf
 from skyhop.testbed.scenario.input_files import Replay, WorkloadFile
 from skyhop.testbed.scenario.plan.items import Items
+from skyhop.testbed.scenario.plan.joint import joint_operations, rates_by_item
+from skyhop.testbed.scenario.plan.learning import PastCounts
 from skyhop.testbed.scenario.plan.memory import free_bytes
 from skyhop.testbed.scenario.plan.recordings import load_workload
 from skyhop.testbed.scenario.section import KeyProblem
@@ -54,13 +58,17 @@ def popularity_of(interests: Interests, items: Items, seed: int) -> Floats:
             raise KeyProblem("weights", f"lists {len(interests.weights)} weights for {total} items")
         weights = np.array(interests.weights)
     elif file := interests.counts or replay:
-        workload, key = load_workload(file), "replay" if replay else "counts"
-        numbers = _numbers(workload, items)
-        _check_missing(file, workload, numbers == _MISSING, key)
-        weights = np.bincount(numbers + 1, workload.counts, total + 1)[1:].astype(float)
+        weights = _counts(file, items, "replay" if replay else "counts")
     if not weights.any():
         raise KeyProblem("counts", "no item is ever requested; give one a count above 0")
     return weights / float(weights.sum())
+
+
+def _counts(file: WorkloadFile, items: Items, key: str) -> Floats:
+    workload = load_workload(file)
+    numbers = _numbers(workload, items)
+    _check_missing(file, workload, numbers == _MISSING, key)
+    return np.bincount(numbers + 1, workload.counts, len(items.names) + 1)[1:].astype(float)
 
 
 def _numbers(workload: Workload, items: Items) -> Ints:
@@ -97,7 +105,10 @@ def _check_missing(file: WorkloadFile, workload: Workload, missing: NDArray[np.b
 
 @dataclass
 class Demand:
-    """One cell's requests. `phases` are its popularity, each from a time on."""
+    """One cell's requests. `phases` are its popularity, each from a time on.
+
+    A joint read is a request for each of its items, all at one time. `rate` counts those requests.
+    """
 
     seed: list[int]
     clients: int
@@ -105,13 +116,25 @@ class Demand:
     phases: list[tuple[float, Floats]]
     deadlines_s: list[float]
     recorded: tuple[Floats, Ints, Ints] | None = None  # times, items and clients
+    learned: PastCounts | None = None  # what the nodes are told, in place of the whole log's counts
+    joint: Operations | None = None  # for the whole cell
+    joint_items: list[Ints] = field(default_factory=list)  # the same sets, by number
+
+    def known_rate(self, now: float) -> float:
+        return self.learned.rate(now) if self.learned else self.rate
+
+    def planned_for(self) -> list[Floats]:
+        """Each popularity that a schedule may have to serve. The last count stands for all the counts."""
+        last = [self.learned.popularity(math.inf)] if self.learned else []
+        return [popularity for _, popularity in self.phases] + last
 
     def batches(self, client: int, stop_s: float) -> Iterator[PlannedRequests]:
         """What one client asks for before `stop_s`, a little at a time."""
         random = np.random.default_rng([*self.seed, client])
         deadlines = np.array(self.deadlines_s or [np.inf])
         deadline_random = np.random.default_rng([*self.seed, client, 1])
-        for times, items in self._recorded(client) if self.recorded else self._poisson(random):
+        drawn = self._joint(random) if self.joint else self._poisson(random)
+        for times, items in self._recorded(client) if self.recorded else drawn:
             kept = times.searchsorted(stop_s)
             yield PlannedRequests(
                 times[:kept], items[:kept], deadline_random.choice(deadlines, len(times))[:kept]
@@ -140,6 +163,15 @@ class Demand:
                 items[first:] = cumulative.searchsorted(draws[first:] * cumulative[-1], side="right")
             yield times, items
 
+    def _joint(self, random: np.random.Generator) -> Iterator[tuple[Floats, Ints]]:
+        assert self.joint
+        now, cumulative = 0.0, np.cumsum(list(self.joint.values()))
+        while True:
+            times = now + random.exponential(self.clients / cumulative[-1], _BATCH).cumsum()
+            kinds = cumulative.searchsorted(random.random(_BATCH) * cumulative[-1], side="right")
+            reads, now = [self.joint_items[kind] for kind in kinds], times[-1]
+            yield times.repeat([len(items) for items in reads]), np.concatenate(reads)
+
     def _recorded(self, client: int) -> Iterator[tuple[Floats, Ints]]:
         assert self.recorded
         times, items, clients = self.recorded
@@ -157,6 +189,16 @@ def plan_demand(requests: Requests | None, cell: str, clients: int, items: Items
     if requests and requests.replay:
         demand.recorded = _replayed(requests.replay, items, clients)
         demand.rate = len(times := demand.recorded[0]) / max(float(times[-1]), 1.0)
+        if learn := requests.learn:
+            none = np.zeros(len(items.names))
+            history = _counts(learn.history, items, "learn.history") if learn.history else none
+            demand.learned = PastCounts(learn, history, *demand.recorded[:2])
+    if requests and requests.joint:
+        demand.joint = joint_operations(requests.joint, items, "joint")
+        demand.joint_items = [np.sort([items.numbers[name] for name in names]) for names in demand.joint]
+        rates = rates_by_item(demand.joint, items)
+        demand.rate = float(rates.sum())
+        demand.phases = [(0.0, rates / demand.rate)]
     return demand
 
 

@@ -6,10 +6,16 @@ from skyhop.arrays import Floats
 from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.errors import InputError
 from skyhop.protocol.uplink.costs import Costs
+from skyhop.protocol.uplink.joint import Operations
 from skyhop.testbed.scenario.demand import Updates
 from skyhop.testbed.scenario.plan.cell import CellPlan
 from skyhop.testbed.scenario.plan.items import Items
+from skyhop.testbed.scenario.plan.joint import chosen_items, joint_operations
 from skyhop.testbed.scenario.section import KeyProblem
+
+
+def joint_writes(updates: Updates | None, items: Items) -> Operations | None:
+    return joint_operations(updates.joint, items, "updates.joint") if updates and updates.joint else None
 
 
 def update_rates(updates: Updates | None, items: int) -> Floats:
@@ -23,21 +29,32 @@ def update_rates(updates: Updates | None, items: int) -> Floats:
 
 
 def uplink_settings(
-    cell: CellPlan, items: Items, updates_per_s: Floats, seed: int, index: int = 0, incarnation: int = 0
+    cell: CellPlan,
+    items: Items,
+    updates_per_s: Floats,
+    seed: int,
+    index: int = 0,
+    incarnation: int = 0,
+    writes: Operations | None = None,
 ) -> UplinkSettings:
-    uplink, users = cell.section.uplink, cell.section.clients.count
+    uplink, users, demand = cell.section.uplink, cell.section.clients.count, cell.demand
     assert uplink
+    hold = None if uplink.hold is None else chosen_items(uplink.hold, items, "uplink.hold")
     try:
         return UplinkSettings(
             policy=uplink.policy,
             names=items.names,
             sizes=items.sizes,
-            popularity=cell.demand.phases[0][1],
+            popularity=demand.learned.popularity(0) if demand.learned else demand.phases[0][1],
             updates_per_s=updates_per_s,
-            requests_per_s=cell.demand.rate / users,
+            requests_per_s=demand.rate / users,
             capacity=cell.cache,
             costs=Costs(**uplink.costs.model_dump(exclude_none=True)),
             window=uplink.window,
+            recompute=uplink.recompute,
+            hold=hold,
+            joint_reads=demand.joint and {names: rate / users for names, rate in demand.joint.items()},
+            joint_writes=writes,
             lease_s=uplink.lease,
             retry_s=uplink.retry,
             cell=cell.name,

@@ -68,9 +68,16 @@ def test_a_flat_carousel_takes_half_a_cycle_and_loss_multiplies_that():
     assert lossy / clear == pytest.approx(1.2 / 0.8)
 
 
-def test_a_station_of_ten_places_gives_the_two_stage_papers_ratio():
+def test_a_station_of_ten_places_gives_the_ratio_of_our_slotted_model():
     expected = model({"catalogue.items": 100, STATION: {"rate": "1mbit", "cache": 10}})
     assert expected["expected_s"] / expected["direct_s"] == pytest.approx(36.76 / 50, rel=0.015)
+
+
+def test_a_station_of_two_places_at_the_satellites_own_rate_is_modelled_too(tmp_path):
+    """Sends and arrivals keep step here, so only the announcements decide what the cache must drop."""
+    changes = {STATION: {"rate": "1mbit", "cache": 2, "policy": "twt"}, "catalogue.items": 50}
+    measured = skyhop.run(FLAT, backend="sim", changes=changes, out=tmp_path, report=False).mean_latency_s
+    assert model(changes)["expected_s"] == pytest.approx(measured, rel=0.05)
 
 
 def test_a_small_station_cache_raises_the_bound_above_ammars():
