@@ -21,7 +21,6 @@ from skyhop.testbed.medium.topology import NodePlan
 from skyhop.testbed.scenario.plan.cell import CellPlan
 from skyhop.testbed.scenario.plan.drain import drain_s
 from skyhop.testbed.scenario.plan.plan import Plan
-from skyhop.testbed.scenario.plan.uplink import uplink_settings
 
 _EDITIONS_PER_INCARNATION = 1 << 32
 _PARTIAL_BYTES = 64 << 20
@@ -68,6 +67,8 @@ def _satellite(plan: Plan, site: NodePlan, store: Store, incarnation: int) -> Bu
         satellite = Satellite(
             site.name, plan.satellite, contents, plan.secret_key, edition, section.schedule, audiences
         )
+        for at_s in plan.learning_times_s if section.schedule != "flat" else ():
+            satellite.design_ahead(satellite.mixed(plan.audiences(at_s)))
 
     def shifted(now: float) -> None:
         if satellite and section and section.schedule != "flat":
@@ -80,6 +81,7 @@ def _satellite(plan: Plan, site: NodePlan, store: Store, incarnation: int) -> Bu
         contents,
         store,
         updates_per_s=plan.update_rates,
+        joint_writes=plan.joint_writes,
         seed=plan.scenario.seed,
         repair_share=plan.items.repair_share,
         broadcast=satellite,
@@ -116,6 +118,8 @@ def _station(plan: Plan, site: NodePlan, cell: CellPlan, store: Store, incarnati
             schedule == "mad",
             cell.announces_popularity,
         )
+        for at_s in plan.learning_times_s:
+            station.design_ahead(_by_name(plan, plan.announced_popularity(cell, at_s)))
     return BuiltNode(
         station, lambda now: station.set_popularity(now, _by_name(plan, plan.announced_popularity(cell, now)))
     )
@@ -156,5 +160,5 @@ def _client(
 
     if client and not cell.section.uplink:
         return BuiltNode(client, shifted)
-    uplink = uplink_settings(cell, plan.items, plan.update_rates, plan.scenario.seed, site.index, incarnation)
+    uplink = plan.uplink(cell, site.index, incarnation)
     return BuiltNode(UplinkClient(site.name, uplink, stores("uplink"), client), shifted)

@@ -20,7 +20,6 @@ from skyhop.testbed.measure.validity import find_problems, host_load
 from skyhop.testbed.medium.topology import ChannelPlan
 from skyhop.testbed.models.model import expect
 from skyhop.testbed.scenario.plan.cell import CellPlan
-from skyhop.testbed.scenario.plan.uplink import uplink_settings
 
 FORMAT = 1
 
@@ -152,11 +151,7 @@ def _add_uplink(summary: dict[str, Any], table: RequestTable, measurements: Meas
             "mean_s": float(stale.seconds.mean()),
             "max_s": float(stale.seconds.max()),
         }
-    settings = {
-        name: uplink_settings(cell, plan.items, plan.update_rates, plan.scenario.seed)
-        for name, cell in plan.cells.items()
-        if cell.section.uplink
-    }
+    settings = {name: plan.uplink(cell) for name, cell in plan.cells.items() if cell.section.uplink}
     if clients := {site.name: settings[site.cell] for site in plan.clients if site.cell in settings}:
         summary["cost"], cells = uplink.cost(measurements.notes, answers, clients, *summary["measured_s"])
         for name, cost in cells.items():

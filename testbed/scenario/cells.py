@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from skyhop.testbed.scenario.demand import Requests
+from skyhop.testbed.scenario.demand import ItemChoice, Requests
 from skyhop.testbed.scenario.input_files import Mobility
 from skyhop.testbed.scenario.links import LinkSection
 from skyhop.testbed.scenario.orbit import SiteSection
@@ -113,6 +113,8 @@ class CostsSection(Section):
 class UplinkSection(Section):
     policy: Annotated[str, AnyCase]
     window: Count | None = None
+    recompute: Count | None = None
+    hold: list[ItemChoice] | None = None
     costs: CostsSection = CostsSection()
     lease: Span | None = None
     retry: Span = 1.0

@@ -53,6 +53,9 @@ def _print_cost(cell: str, cost: dict[str, Any]) -> None:
     if "policy" in advice:
         print(f"The cheapest policy is {advice['policy']}.")
         return
+    if "hold" in advice:
+        print(one_line(f"The best items to hold are: {', '.join(advice['hold']) or 'none'}."))
+        return
     print(f"With {advice['write_share']:.0%} writes for good, use {advice['method_for_this_mix']}.")
     print(
         f"If that mix may shift, use sw with a window of {advice['window_for_this_mix']}, which costs at "

@@ -93,8 +93,8 @@ class CellPlan:
         return self is other or bool(roams and own and theirs and own.channel == theirs.channel)
 
     def check_station_holds_each(self, items: Items, cells: Iterable["CellPlan"]) -> None:
-        phases = [phase for cell in cells if cell.may_follow(self) for phase in cell.demand.phases]
-        wanted = np.any([popularity > 0 for _, popularity in phases], axis=0)
+        served = [each for cell in cells if cell.may_follow(self) for each in cell.demand.planned_for()]
+        wanted = np.any([popularity > 0 for popularity in served], axis=0)
         largest = int((items.sizes * wanted).argmax())
         if not self.station_cache.holds(1, size := int(items.sizes[largest])):
             problem = (

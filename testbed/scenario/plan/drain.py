@@ -3,12 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from skyhop.arrays import Floats
-from skyhop.content import BLOCK_BYTES
-from skyhop.protocol.broadcaster import Pacing
 from skyhop.protocol.node import RADIO_INTERFACE, UPLINK_INTERFACE
-from skyhop.protocol.wire import BLOCK_OVERHEAD_BYTES
 from skyhop.testbed.medium.topology import NodePlan, Port
+from skyhop.testbed.scenario.plan.gap import longest_gap_s
 from skyhop.testbed.scenario.plan.plan import Plan
 
 SHORTEST_DRAIN_S = 10.0
@@ -75,22 +72,9 @@ def _cycle_s(plan: Plan, counted: NDArray[np.bool_] | None) -> float:
     for cell in plan.cells.values():
         if cell.pacing and cell.section.station:
             mad = cell.section.station.schedule == "mad"
-            for _, popularity in cell.demand.phases:
-                gaps_s.append(_longest_gap_s(plan, cell.pacing, popularity if mad else None, counted))
-    above_s = (
-        _longest_gap_s(plan, plan.satellite, plan.satellite_popularity(), counted) if plan.satellite else 0
-    )
-    return max(gaps_s) + above_s
-
-
-def _longest_gap_s(
-    plan: Plan, pacing: Pacing, popularity: Floats | None, counted: NDArray[np.bool_] | None
-) -> float:
-    """By the square-root rule under MAD."""
-    sizes = plan.items.sizes
-    loads = (sizes + (sizes // BLOCK_BYTES + 1) * BLOCK_OVERHEAD_BYTES) * (1 + plan.items.repair_share)
-    cycle_bytes = float(loads.sum())
-    if popularity is not None and counted is not None:
-        rates = np.sqrt(popularity / loads)
-        cycle_bytes = float(rates @ loads / rates[counted & (rates > 0)].min(initial=rates.max()))
-    return pacing.airtime_s(cycle_bytes) * pacing.timetable.stretch
+            for popularity in cell.demand.planned_for():
+                gaps_s.append(longest_gap_s(plan.items, cell.pacing, popularity if mad else None, counted))
+    if not plan.satellite:
+        return max(gaps_s)
+    mixed = plan.satellite_popularity(max(plan.learning_times_s, default=0))
+    return max(gaps_s) + longest_gap_s(plan.items, plan.satellite, mixed, counted)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyhop.arrays import Floats
+from skyhop.client.uplink.settings import UplinkSettings
 from skyhop.errors import InputError
 from skyhop.protocol.broadcaster import Pacing
 from skyhop.protocol.node import RADIO_INTERFACE, SATELLITE_INTERFACE
@@ -20,10 +21,12 @@ from skyhop.testbed.scenario.model import Scenario
 from skyhop.testbed.scenario.plan.cell import CellPlan, under
 from skyhop.testbed.scenario.plan.demand import popularity_of
 from skyhop.testbed.scenario.plan.items import find_items
+from skyhop.testbed.scenario.plan.joint import rates_by_item
+from skyhop.testbed.scenario.plan.learning import plan_learning
 from skyhop.testbed.scenario.plan.placement import Placement
 from skyhop.testbed.scenario.plan.programs import plan_programs
 from skyhop.testbed.scenario.plan.sky import plan_sky
-from skyhop.testbed.scenario.plan.uplink import update_rates, uplink_settings
+from skyhop.testbed.scenario.plan.uplink import joint_writes, update_rates, uplink_settings
 from skyhop.testbed.scenario.plan.wiring import Wiring
 from skyhop.testbed.scenario.section import KeyProblem, nearest
 
@@ -95,14 +98,14 @@ class Plan:
             popularity, room = self.announced_popularity(cell, now), cell.station_cache
             wanted = self.items.sizes[popularity > 0]
             held = min(room.items, room.size_bytes / max(1, wanted.mean()), len(wanted)) if cell.pacing else 1
-            audiences.append(Audience(popularity, cell.demand.rate or 1e-9, max(1, held)))
+            audiences.append(Audience(popularity, cell.demand.known_rate(now) or 1e-9, max(1, held)))
         return audiences
 
-    def satellite_popularity(self) -> Floats | None:
-        """What the satellite's MAD follows at first; None if it is flat."""
+    def satellite_popularity(self, now: float = 0) -> Floats | None:
+        """What the satellite's MAD follows at that time; None if it is flat."""
         assert self.scenario.satellite
         mix = {"wsat": wsat, "aggregate": aggregate}.get(self.scenario.satellite.schedule)
-        return mix(self.audiences()) if mix else None
+        return mix(self.audiences(now)) if mix else None
 
     def serves(self, site: NodePlan, cell: str) -> bool:
         """Whether the interests of that cell matter to the node."""
@@ -114,16 +117,31 @@ class Plan:
         served = [each for each in self.cells.values() if each.demand.rate and each.may_follow(cell)]
         if served in ([], [cell]):
             return self.known_popularity(cell, now)
-        mixed = np.sum([each.demand.rate * self.known_popularity(each, now) for each in served], axis=0)
+        rates = [each.demand.known_rate(now) * self.known_popularity(each, now) for each in served]
+        mixed = np.sum(rates, axis=0)
         return np.asarray(mixed / mixed.sum())
 
     def known_popularity(self, cell: CellPlan, now: float) -> Floats:
+        if cell.demand.learned:
+            return cell.demand.learned.popularity(now)
         shifts = [
             event.interests for event in self.events if event.interests and event.interests.cell == cell.name
         ]
         told = [True, *(shift.announce for shift in shifts)]
         phases = [phase for phase, known in zip(cell.demand.phases, told, strict=True) if known]
         return [popularity for start_s, popularity in phases if start_s <= max(0, now)][-1]
+
+    @property
+    def learning_times_s(self) -> list[float]:
+        """When some cell's past requests are counted."""
+        learned = [cell.demand.learned for cell in self.cells.values() if cell.demand.learned]
+        return sorted({at_s for counts in learned for at_s in counts.counted_at_s})
+
+    def uplink(self, cell: CellPlan, index: int = 0, incarnation: int = 0) -> UplinkSettings:
+        seed = self.scenario.seed
+        return uplink_settings(
+            cell, self.items, self.update_rates, seed, index, incarnation, self.joint_writes
+        )
 
     @property
     def opening_s(self) -> float:
@@ -137,6 +155,9 @@ class Plan:
         with under("catalogue"):
             self.items = find_items(scenario.catalogue)
             self.update_rates = update_rates(scenario.catalogue.updates, len(self.items.names))
+            self.joint_writes = joint_writes(scenario.catalogue.updates, self.items)
+            if self.joint_writes:
+                self.update_rates = rates_by_item(self.joint_writes, self.items)
         for name, section in scenario.cells.items():
             with under(f"cells.{name}"):
                 self.cells[name] = CellPlan(name, section, self.items, scenario.seed, self.lead_s)
@@ -150,9 +171,10 @@ class Plan:
             with under(f"cells.{name}"):
                 cell.check_station_holds_each(self.items, self.cells.values())
                 if cell.section.uplink:
-                    uplink_settings(cell, self.items, self.update_rates, scenario.seed)
+                    self.uplink(cell)
         self.programs = plan_programs(scenario.programs or (), self.sites, self.stop_s)
         self._check_limits()
+        plan_learning(self)
         self.sky = plan_sky(scenario, self.ports)
 
     def _resolve_event(self, event: Event, links: dict[Port, Link]) -> None:
@@ -168,7 +190,7 @@ class Plan:
                     links[port] = change.applied_to(port, links[port])
             elif shift := event.interests:
                 cell = self.cells.get(shift.cell)
-                if cell is None or cell.demand.recorded:
+                if cell is None or cell.demand.recorded or cell.demand.joint:
                     raise KeyProblem("cell", "name a cell whose requests have a 'rate'")
                 cell.demand.phases.append((event.at, popularity_of(shift, self.items, self.scenario.seed)))
             elif placement := Placement.from_event(event, self.site):

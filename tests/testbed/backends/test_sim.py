@@ -31,7 +31,8 @@ def test_loss_multiplies_the_wait_by_one_plus_p_over_one_minus_p(flat, tmp_path)
     assert np.array_equal(column(lossy, "issued_s"), column(flat, "issued_s"))
 
 
-def test_a_station_gives_the_two_stage_papers_gain(flat, tmp_path):
+def test_a_station_of_ten_places_cuts_the_flat_wait_as_our_slotted_model_does(flat, tmp_path):
+    """0.735 is 36.76 slots over 50, from this project's model of ETT. The paper publishes no such figure."""
     result = simulate(SCENARIOS / "two-stage.yaml", tmp_path)
     assert result.mean_latency_s / flat.mean_latency_s == pytest.approx(0.735, rel=0.05)
     assert result.summary["served_from"]["station"] == 1
