@@ -127,9 +127,9 @@ def delay(pair: Pair) -> Iterator[Figure]:
 
 
 def jitter(pair: Pair) -> Iterator[Figure]:
-    pair.set(delay="50ms", jitter="40ms")
+    pair.set(delay="50ms", jitter="20ms")  # the most that netem is given
     low, _, high = statistics.quantiles(pair.round_trips_ms(count := pair.count(120, 3000)))
-    yield figure("jitter 40ms: between quartiles, ms", 40, high - low, 2.576 * 40 / math.sqrt(count))
+    yield figure("jitter 20ms: between quartiles, ms", 20, high - low, 2.576 * 20 / math.sqrt(count))
 
 
 def loss(pair: Pair) -> Iterator[Figure]:

@@ -16,7 +16,7 @@ from skyhop.testbed.backends.interrupts import catching_interrupts
 from skyhop.testbed.backends.sim import Progress, Simulation
 from skyhop.testbed.measure.folder import Result, begin_folder, log_path, set_attempt_aside
 from skyhop.testbed.measure.measurements import SpeedAttempt
-from skyhop.testbed.scenario.plan.needs import check_needs
+from skyhop.testbed.scenario.plan.needs import check_needs, tell_needs
 from skyhop.testbed.scenario.plan.plan import Plan
 from skyhop.testbed.scenario.uplink_loss import warn_of_uplink_loss
 
@@ -56,6 +56,7 @@ def run(
         raise InputError("programs need real processes, and sim has none; use a live back end, like netns")
     check_needs(plan, backend)
     folder = begin_folder(out, plan)
+    tell_needs(plan, backend)
     simulation = Simulation(plan, folder)
     with catching_interrupts() as interrupts:
         measurements = simulation.run_as_far_as_possible(progress)

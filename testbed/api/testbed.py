@@ -21,7 +21,7 @@ from skyhop.testbed.backends.interrupts import catching_interrupts
 from skyhop.testbed.backends.sim import Progress
 from skyhop.testbed.measure.folder import Result, begin_folder, withdraw_folder
 from skyhop.testbed.measure.measurements import Measurements, SpeedAttempt
-from skyhop.testbed.scenario.plan.needs import check_needs
+from skyhop.testbed.scenario.plan.needs import check_needs, tell_needs
 from skyhop.testbed.scenario.plan.plan import Plan
 
 Value = TypeVar("Value")
@@ -60,8 +60,7 @@ class Testbed:
             from skyhop.client.gateway import require_aiohttp
 
             require_aiohttp()  # a container has libraries of its own
-        if not isinstance(self, _Trial):
-            check_needs(self._plan, backend)
+        check_needs(self._plan, backend)
         self._options: dict[str, Any] = {"backend": backend, "pcap": pcap, "broker": broker}
         self._begun: Path | None = None
         self._attempts: list[SpeedAttempt] | None = None
@@ -77,6 +76,8 @@ class Testbed:
         from skyhop.testbed.backends.live.run import LiveRun
 
         self.folder = self._begun or begin_folder(self._out, self._plan)
+        if not (self._begun or isinstance(self, _Trial)):
+            tell_needs(self._plan, self._backend[0])
         if self._plan.auto_speed:
             self._choose_speed()
         steerable = self._steerable or self._page is not None

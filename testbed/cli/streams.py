@@ -1,8 +1,17 @@
 """What every command expects of its standard output and error."""
 
+import contextlib
 import io
 import logging
 import sys
+
+
+class _Remarks(logging.Handler):
+    """Writes to whatever standard error is by then, since a progress bar puts its own in place."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):
+            print(record.getMessage(), file=sys.stderr, flush=True)
 
 
 def prepare_streams() -> None:
@@ -12,6 +21,6 @@ def prepare_streams() -> None:
     for name in ("scenario.plan.recordings", "scenario.plan.needs", "api.auto_speed"):
         logger = logging.getLogger(f"skyhop.testbed.{name}")
         if not logger.handlers:
-            logger.addHandler(logging.StreamHandler())
+            logger.addHandler(_Remarks())
             logger.setLevel(logging.INFO)
             logger.propagate = False

@@ -52,7 +52,7 @@ def memory_needs(plan: Plan, backend: str) -> Needs:
 
 
 def check_needs(plan: Plan, backend: str) -> None:
-    """Say what the run needs, and refuse one that cannot fit. A swarm's memory is not this host's."""
+    """Refuse a run that cannot fit. A swarm's memory is not this host's."""
     needs = memory_needs(plan, backend)
     if backend == "sim":
         _refuse_over(needs, free_bytes())
@@ -61,6 +61,9 @@ def check_needs(plan: Plan, backend: str) -> None:
         _refuse_over(Needs(0, 0, 0, 0, needs.requests), free_bytes())
     if backend == "netns" and plan.satellite:  # its process inherits this one's limits
         _refuse_over(Needs(0, needs.catalogue, 0, 0, 0), free_bytes())
+
+
+def tell_needs(plan: Plan, backend: str) -> None:
     time = (
         ""
         if backend == "sim" or plan.auto_speed
@@ -70,7 +73,7 @@ def check_needs(plan: Plan, backend: str) -> None:
         "%s nodes and %s items: the run needs about %s of memory%s.",
         f"{len(plan.sites):,}",
         f"{len(plan.items.names):,}",
-        _size_text(sum(needs)),
+        _size_text(sum(memory_needs(plan, backend))),
         time,
     )
 

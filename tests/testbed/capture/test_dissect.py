@@ -181,7 +181,7 @@ def test_a_file_that_is_cut_short_gives_its_whole_frames_and_an_error(write, cap
         (lambda data: b"version: 1\n", "is not a pcap"),
         (lambda data: data[:-1] + b"\x01", "damaged before its first frame"),
         (lambda data: gzip.compress(data)[:-30], "cut short"),
-        (lambda data: data.replace(b'"skyhop": 1', b'"skyhop": 2'), "upgrade Skyhop"),
+        (lambda data: data.replace(b'"skyhop": 1', b'"skyhop": 9'), "upgrade Skyhop"),
         (lambda data: data.replace(b'"speed": 1.0', b'"speed": 0.0'), "rules cannot be read"),
     ],
 )

@@ -195,7 +195,8 @@ def test_a_start_that_fails_gives_one_line_and_status_1(user):
         "if os.getpid() == 1: os._exit(1)\n"  # only in the testbed's own first process
     )
     changes = ["--set", "cells.c.clients.cache=2", "--set", "cells.c.clients.policy=policy.py:Lru"]
-    [line] = user.run("up", "s.yaml", *changes, status=1).stderr.splitlines()
+    needs, line = user.run("up", "s.yaml", *changes, status=1).stderr.splitlines()
+    assert "the run needs" in needs
     assert "fabric.log" in line
     assert not user.processes()
 
