@@ -105,3 +105,18 @@ def test_a_cloudburst_silences_a_site_until_it_ends(passes, tmp_path):
     assert result.summary["sky"]["cells"]["a"]["outages_s"] == [[5, 12]]
     assert np.histogram(answered_s, [0, 5.01, 12, 18])[0].astype(bool).tolist() == [True, False, True]
     assert [event["what"] for event in result.summary["events"]] == ["rain a 80mm/h", "rain a 0mm/h"]
+
+
+@pytest.mark.parametrize("policy", ["ett", "ett-passes"])
+def test_a_station_serves_what_it_holds_through_an_outage_and_the_rest_after_it(passes, tmp_path, policy):
+    station = {"rate": "20kbit", "cache": 4, "policy": policy}
+    changes = SLOW | {"cells.a.station": station, "cells.a.requests.zipf.alpha": 1, "duration": "200s"}
+    rows = simulate(passes.scenario, tmp_path / "out", changes).requests()
+    requests = [(row["item"], float(row["issued_s"]), float(row["latency_s"])) for row in rows]
+    requests = [each for each in requests if each[1] > SET_S + CYCLE_S]
+    held = {item for item, _, latency_s in requests if latency_s < CYCLE_S}
+    assert len(held) == 4
+    for item, issued_s, latency_s in requests:
+        assert latency_s < CYCLE_S if item in held else RISE_S < issued_s + latency_s < RISE_S + 4 * CYCLE_S
+    most_wanted = {"item-01", "item-02", "item-03", "item-04"}
+    assert (held == most_wanted) == (policy == "ett-passes")
