@@ -1,11 +1,19 @@
 """Random changes in a signal's strength: multipath fading, and shadowing by obstacles."""
 
+import itertools
 import math
-import random
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from skyhop.arrays import Floats
+from skyhop.mesh import hrw
+
 Gain = Callable[[float, int, int], float]  # in dB, at a time, from one node to another
+
+_DRAWN_AT_ONCE = 4096
+_COHERENT_DRAWS = 2**17
 
 
 @dataclass(frozen=True)
@@ -20,9 +28,8 @@ class Nakagami:
         """Less than one draw in 100,000 gains more."""
         return 10 * math.log10(1 + 4.3 / math.sqrt(self.m) + 8 / self.m)
 
-    def draw_db(self, draw: random.Random) -> float:
-        power = draw.expovariate(1) if self.m == 1 else draw.gammavariate(self.m, 1 / self.m)
-        return 10 * math.log10(power) if power else -math.inf
+    def draw_db(self, draw: np.random.Generator, count: int) -> Floats:
+        return 10 * np.log10(np.maximum(draw.gamma(self.m, 1 / self.m, count), 1e-30))
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,8 @@ class Shadowing:
     def greatest_db(self) -> float:
         return 4.3 * self.sigma_db
 
-    def draw_db(self, draw: random.Random) -> float:
-        return draw.gauss(0, self.sigma_db)
+    def draw_db(self, draw: np.random.Generator, count: int) -> Floats:
+        return draw.normal(0, self.sigma_db, count)
 
 
 def gain_of(variation: Nakagami | Shadowing, seed: str) -> Gain:
@@ -46,17 +53,18 @@ def gain_of(variation: Nakagami | Shadowing, seed: str) -> Gain:
     With one, a pair of nodes keeps its gain for that long, in both directions. The gain then depends on the
     seed and the time alone, so a quiet link leaves a fade as soon as a busy one does.
     """
+    key = hrw.key(seed)
+    draw = np.random.default_rng(key)
     if (coherence_s := variation.coherence_s) is None:
-        draw = random.Random(seed)
-        return lambda now, sender, receiver: variation.draw_db(draw)
-    held: dict[tuple[int, int], tuple[float, float, float]] = {}  # by pair: its phase, period and gain
+        batches = (variation.draw_db(draw, _DRAWN_AT_ONCE).tolist() for _ in itertools.count())
+        gains_db = itertools.chain.from_iterable(batches)
+        return lambda now, sender, receiver: next(gains_db)
+    drawn_db = variation.draw_db(draw, _COHERENT_DRAWS)
 
     def gain_db(now: float, sender: int, receiver: int) -> float:
-        pair = (sender, receiver) if sender < receiver else (receiver, sender)
-        phase, period, gain = held.get(pair) or (random.Random(f"{seed}/{pair}").random(), math.nan, 0.0)
-        if (current := math.floor(now / coherence_s + phase)) != period:
-            gain = variation.draw_db(random.Random(f"{seed}/{pair}/{current}"))
-            held[pair] = phase, current, gain
-        return gain
+        """A hash of the pair says when its periods begin, and a hash of the period picks the draw."""
+        pair = hrw.weight(key, sender << 32 | receiver if sender < receiver else receiver << 32 | sender)
+        period = math.floor(now / coherence_s + pair / 2**64)
+        return drawn_db.item(hrw.weight(pair, period % 2**64) % _COHERENT_DRAWS)
 
     return gain_db

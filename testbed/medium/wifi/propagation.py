@@ -13,7 +13,7 @@ from skyhop.testbed.medium.mobility import Motion
 from skyhop.testbed.medium.topology import ChannelPlan, Port
 from skyhop.testbed.medium.wifi.fading import gain_of
 from skyhop.testbed.medium.wifi.path_loss import LIGHT_M_PER_S, PATH_LOSSES, reach_m
-from skyhop.testbed.medium.wifi.settings import FAINTEST_DBM, RadioSettings
+from skyhop.testbed.medium.wifi.settings import RadioSettings
 
 _LOSS_PER_DB = math.log(10) / 10
 
@@ -68,9 +68,9 @@ class Propagation:
         return node < self.clients and node in self.motion.absent
 
     def audible(
-        self, now: float, sender: int, powers_mw: dict[int, float], lost: dict[int, str]
+        self, now: float, sender: int, powers_dbm: dict[int, float], lost: dict[int, str]
     ) -> list[int]:
-        """Those who sense a frame. Powers drawn on the way go in `powers_mw`, and fades in `lost`."""
+        """Those who sense a frame. Powers drawn on the way go in `powers_dbm`, and fades in `lost`."""
         ports, doubtful = self.ports, []
         if sender in self._unplaced:
             self.motion.advance(now)
@@ -81,28 +81,31 @@ class Propagation:
             near = self._disc.reach(now, sender)
             if self._steady:
                 audible = near + self._beside[sender]
+                if not self._foreign_stations:
+                    return audible
             else:
                 audible, doubtful = self._beside[sender].copy(), near
             if self._foreign_stations:
                 doubtful = doubtful + [n for n in self._unplaced if n not in self._beside[sender]]
-        for node in doubtful:
-            power_dbm = mean_dbm = self.mean_dbm(now, sender, node)
-            for gain_db in self._gains:
+        gains, sensitivity_dbm = self._gains, self._sensitivity_dbm
+        for node, mean_dbm in zip(doubtful, self._means_dbm(now, sender, doubtful), strict=True):
+            power_dbm = mean_dbm
+            for gain_db in gains:
                 power_dbm += gain_db(now, sender, node)
-            powers_mw[node] = milliwatts(power_dbm) if power_dbm >= FAINTEST_DBM else 0.0
-            if power_dbm >= self._sensitivity_dbm:
+            powers_dbm[node] = power_dbm
+            if power_dbm >= sensitivity_dbm:
                 audible.append(node)
-            elif mean_dbm >= self._sensitivity_dbm:
+            elif mean_dbm >= sensitivity_dbm:
                 lost[node] = "fading"
         return audible
 
-    def power_mw(self, now: float, sender: int, node: int) -> float:
+    def power_dbm(self, now: float, sender: int, node: int) -> float:
         """Each call draws anew."""
         power_dbm = self.mean_dbm(now, sender, node)
         if self._gains and not self._are_beside(sender, node):
             for gain_db in self._gains:
                 power_dbm += gain_db(now, sender, node)
-        return milliwatts(power_dbm) if power_dbm >= FAINTEST_DBM else 0.0
+        return power_dbm
 
     def mean_dbm(self, now: float, sender: int, node: int) -> float:
         here, there = self._ends(now, sender, node)
@@ -118,8 +121,20 @@ class Propagation:
         here, there = self._ends(now, sender, node)
         return abs(here - there) / LIGHT_M_PER_S
 
+    def _means_dbm(self, now: float, sender: int, nodes: list[int]) -> list[float]:
+        """`mean_dbm` of each. Where signals fade, a run spends much of its time here."""
+        if self._foreign_stations or not self._by_distance:
+            return [self.mean_dbm(now, sender, node) for node in nodes]
+        origins, velocities, time = self.motion.origins, self.motion.velocities, complex(now)
+        here, tx_dbm = origins[sender] + velocities[sender] * time, self._tx_dbm[sender]
+        loss_db = self._path_loss.loss_db
+        return [
+            tx_dbm - loss_db(m if (m := abs(origins[node] + velocities[node] * time - here)) > 1 else 1.0)
+            for node in nodes
+        ]
+
     def _are_beside(self, one: int, other: int) -> bool:
-        return max(one, other) in self._beside[min(one, other)]
+        return other in self._beside[one] if one < other else one in self._beside[other]
 
     def _ends(self, now: float, sender: int, node: int) -> tuple[complex, complex]:
         origins, velocities, unplaced = self.motion.origins, self.motion.velocities, self._unplaced

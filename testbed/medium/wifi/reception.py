@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from skyhop.testbed.medium.wifi.propagation import Propagation, milliwatts
-from skyhop.testbed.medium.wifi.settings import NOISE_DBM, RadioSettings
+from skyhop.testbed.medium.wifi.settings import FAINTEST_DBM, NOISE_DBM, RadioSettings
 from skyhop.testbed.medium.wifi.standards import DETECTION_S, Modulation
 
 _NOISE_MW = milliwatts(NOISE_DBM)
@@ -31,7 +31,7 @@ class Signal:
     modulation: Modulation
     locked: list[int] = field(default_factory=list)
     lost: dict[int, str] = field(default_factory=dict)
-    powers_mw: dict[int, float] = field(default_factory=dict)
+    powers_dbm: dict[int, float] = field(default_factory=dict)
     overlaps: list["Signal"] = field(default_factory=list)
 
 
@@ -61,7 +61,7 @@ class Reception:
         sent_until[sender] = signal.end_s
         if (current := locked[sender]) and current.end_s > start:
             self._release(current, sender, "deaf_while_sending")
-        audible = self._propagation.audible(start, sender, signal.powers_mw, signal.lost)
+        audible = self._propagation.audible(start, sender, signal.powers_dbm, signal.lost)
         if self.off_air:
             audible = [node for node in audible if node not in self.off_air]
         if not signal.overlaps:
@@ -124,12 +124,11 @@ class Reception:
         signal.lost[node], self._locked[node] = cause, None
 
     def _power_mw(self, signal: Signal, node: int) -> float:
-        power_mw = signal.powers_mw.get(node)
-        if power_mw is None:
-            power_mw = signal.powers_mw[node] = self._propagation.power_mw(
-                signal.start_s, signal.sender, node
-            )
-        return power_mw
+        power_dbm = signal.powers_dbm.get(node)
+        if power_dbm is None:
+            power_dbm = self._propagation.power_dbm(signal.start_s, signal.sender, node)
+            signal.powers_dbm[node] = power_dbm
+        return milliwatts(power_dbm) if power_dbm >= FAINTEST_DBM else 0.0
 
     def _interferers(self, signal: Signal, node: int) -> list[Interferer]:
         return [
