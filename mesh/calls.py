@@ -1,8 +1,9 @@
 """Calls: where the HRW walk fails, a bounded flood finds a holder, and the lookup follows its offer.
 
 A call names all that its origin still waits for. It goes two hops, then `call_hops`, and is repeated
-as nodes move. Calls that bring nothing are rationed to about as many frames as the node's hellos.
+as nodes move. Calls that bring nothing are rationed to about `call_ration` frames for each hello.
 Where frames can collide, all who hear a call would repeat it at once, so each first waits a random time.
+A lost offer wastes a whole flood, so offers may go several times.
 """
 
 import heapq
@@ -21,8 +22,8 @@ MAX_ITEMS = 32  # in one call
 MAX_TRAILS = 256
 _NEAR_HOPS = 2
 _REPEAT_HELLOS = 5
-_MAX_CREDIT_FRAMES = 100
-_RESERVE_FRAMES = 75  # of credit, which repeats leave for new misses
+_MAX_CREDIT = 100  # in hellos' rations
+_RESERVE = 75  # of credit, which repeats leave for new misses
 
 
 @dataclass(slots=True)
@@ -56,7 +57,7 @@ class Calls:
         self._far_hops = min(settings.call_hops, settings.hop_limit)
         self._hops = self._far_hops  # of the next call
         self._repeating = False
-        self._credit = float(_MAX_CREDIT_FRAMES)
+        self._credit = float(_MAX_CREDIT)
         self._credited_at = self._spent = 0.0
 
     def missed(self, now: float, item: int) -> None:
@@ -91,7 +92,8 @@ class Calls:
             return
         items = call.items[:MAX_ITEMS]
         if held := tuple(filter(self._holder.held, items)):
-            self._send_soon(now, Offer(self._address, call.sender, call.origin, call.serial, held))
+            for _ in range(self._settings.offer_copies):
+                self._send_soon(now, Offer(self._address, call.sender, call.origin, call.serial, held))
         goes_on = min(call.hops_left, self._far_hops) > 0
         self._pass_on(now, call, [item for item in items if goes_on and item not in held])
 
@@ -106,15 +108,19 @@ class Calls:
             if offer.origin == self._address and self._holder.awaits(item):
                 self._lookup.seek(now, item)
         if offer.origin != self._address:
-            self._send(Offer(self._address, trail.back, offer.origin, offer.serial, tuple(items)))
+            passed_back = Offer(self._address, trail.back, offer.origin, offer.serial, tuple(items))
+            self._send(passed_back)
+            for _ in range(self._settings.offer_copies - 1):
+                self._send_soon(now, passed_back)
 
     def _pay(self, now: float, hops: int) -> bool:
         """In a plane, the nodes that repeat a call grow with the square of its radius."""
         earned = (now - self._credited_at) / self._settings.hello_s
-        self._credit, self._credited_at = min(_MAX_CREDIT_FRAMES, self._credit + earned), now
-        if self._credit <= (_RESERVE_FRAMES if self._repeating else 0):
+        self._credit, self._credited_at = min(_MAX_CREDIT, self._credit + earned), now
+        if self._credit <= (_RESERVE if self._repeating else 0):
             return False
-        self._spent = 1 + len(self._neighbours.two_way) * (hops - 1) * hops / 2
+        frames = 1 + len(self._neighbours.two_way) * (hops - 1) * hops / 2
+        self._spent = frames / self._settings.call_ration
         self._credit -= self._spent
         return True
 

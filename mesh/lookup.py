@@ -7,8 +7,8 @@ time, which repairs loss and bounds what is in flight.
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Protocol, Self
 
 from skyhop.content import Content, Entry, StoreFailure
 from skyhop.mesh.neighbours import Neighbours
@@ -17,7 +17,7 @@ from skyhop.protocol.receiver import Receiver
 from skyhop.protocol.wire import MAX_FRAME_BYTES, Miss, Packet, Query, Reply
 
 WINDOW_SYMBOLS = 32
-_TRIES = 3  # unanswered queries before a neighbour counts as gone; each waits twice as long
+_DOUBLINGS = 3  # of the time-out, over all the tries
 _MAX_IDLE_QUERIES = 60  # queries since the last new symbol, before a search is given up
 _MAX_SEARCHES = 4096
 _MAX_ASKERS = 64
@@ -33,7 +33,13 @@ class MeshSettings:
     timeout_s: float = 0.1  # of silence, beyond the reply's airtime
     call_hops: int = 0  # how far a call goes after a failed lookup; 0: no calls
     jitter_s: float = 0.0  # the longest random wait before it answers a call or passes it on
-    hellos_in_a_row: int = 1  # before their sender counts as heard
+    tries: int = 3  # unanswered queries before a neighbour counts as gone
+    offer_copies: int = 1
+    call_ration: int = 1  # the frames that its fruitless calls may cost, for each of its hellos
+
+    def for_real_radio(self) -> Self:
+        """Frames collide and fade there, and nothing acknowledges or repeats a broadcast."""
+        return replace(self, jitter_s=0.01, tries=6, offer_copies=3, call_ration=8)
 
 
 class Holder(Protocol):
@@ -144,7 +150,7 @@ class Lookup:
         for item, search in list(self.searches.items()):
             if search.deadline > now:
                 continue
-            if search.tries < _TRIES:
+            if search.tries < self._settings.tries:
                 self._ask(now, item, search)
             else:
                 self._counters["silent_peers"] += 1
@@ -236,7 +242,8 @@ class Lookup:
         return frames * MAX_FRAME_BYTES * 8 / self._settings.rate_bps
 
     def _patience(self, now: float, search: Search) -> float:
-        span_s = (self._settings.timeout_s + 2 * self._airtime_s(len(search.wanted))) * 2**search.tries
+        doublings = search.tries * _DOUBLINGS // self._settings.tries
+        span_s = (self._settings.timeout_s + 2 * self._airtime_s(len(search.wanted))) * 2**doublings
         return self._receiver.guide.after_silence(now, span_s)
 
     def _send(self, packet: Packet) -> None:

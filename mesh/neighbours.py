@@ -1,8 +1,7 @@
 """Who is in range, by their hellos, and how HRW ranks them. A node's address is its HRW key.
 
 Ranges may differ, so a hello says whom its sender hears. A neighbour is a node that this one hears, and
-whose hellos do not deny hearing this one. Where signals fade, a distant node's hello gets through now and
-then, so a stranger counts as heard only after several in a row, as in OLSR (RFC 3626, section 14).
+whose hellos do not deny hearing this one.
 """
 
 import math
@@ -31,9 +30,7 @@ class Neighbours:
     def __init__(self, name: str) -> None:
         self.address = hrw.key(name)
         self.two_way: set[int] = set()
-        self.hellos_in_a_row, self.longest_gap_s = 1, math.inf  # to count as heard, and between two of them
         self._heard: dict[int, _Heard] = {}
-        self._strangers: dict[int, tuple[int, float]] = {}  # hellos in a row, and the time of the last
         self._hellos: list[Hello] = []  # the parts not yet sent; or the only one, while it holds
         self.set_items([])
 
@@ -59,7 +56,7 @@ class Neighbours:
             if heard.hello is hello or heard.hello == hello:
                 return
             heard.hello = hello
-        elif len(self._heard) < MAX_HEARD and hello.sender != self.address and self._admits(now, hello.sender):
+        elif len(self._heard) < MAX_HEARD and hello.sender != self.address:
             self._heard[hello.sender] = _Heard(now, hello)
             self.two_way.add(hello.sender)
             self._list_changed()
@@ -99,15 +96,6 @@ class Neighbours:
                 self._ranks -= outweighs
                 self._ranked.remove(address)
         return self._ranks
-
-    def _admits(self, now: float, address: int) -> bool:
-        hellos, last_at = self._strangers.pop(address, (0, now))
-        hellos = hellos + 1 if now - last_at <= self.longest_gap_s else 1
-        if hellos < self.hellos_in_a_row:
-            self._strangers[address] = hellos, now
-            if len(self._strangers) > MAX_HEARD:
-                del self._strangers[next(iter(self._strangers))]
-        return hellos >= self.hellos_in_a_row
 
     def _list_changed(self) -> None:
         """A round of several parts is finished first, so that each has its turn."""

@@ -30,7 +30,6 @@ class Peer:
         self._settings, self._neighbours, self._guide = settings, neighbours, receiver.guide
         self._holder, self._outbox = holder, outbox
         self._random = random.Random(seed)
-        neighbours.hellos_in_a_row = settings.hellos_in_a_row
         self._hello, self._hello_at = Send(RADIO_INTERFACE, Hello(neighbours.address, 0, 0, b"")), 0.0
         self.lookup = Lookup(settings, holder, neighbours, receiver, outbox, counters)
         self.calls = Calls(
@@ -82,7 +81,6 @@ class Peer:
         hello_s, table = self._settings.hello_s, self._guide.timetable
         held_s = table.segment_s if table.silence_s else 0  # a hello waits for the silence
         self._neighbours.expire(now - _HELLOS_MISSED * hello_s - held_s)
-        self._neighbours.longest_gap_s = 1.5 * hello_s + held_s
         if (hello := self._neighbours.hello()) is not self._hello.packet:
             self._hello = Send(RADIO_INTERFACE, hello)
         self._outbox.append(self._hello)

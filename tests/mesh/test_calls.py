@@ -1,5 +1,7 @@
+from collections import Counter
+
 import pytest
-from mesh_rig import Rig, ranked
+from mesh_rig import HOP_S, Rig, ranked, segmented
 
 from skyhop.mesh import hrw
 from skyhop.protocol.wire import Call, Hello, Offer, Query, Reply
@@ -49,14 +51,47 @@ def test_a_waiting_request_is_met_by_a_holder_that_arrives_later():
     assert len(rig.packets(Call)) == calls
 
 
-def test_calls_that_bring_nothing_cost_no_more_than_the_hellos():
-    names, rig = ranked(ITEM, 6), Rig()
-    rig.add(*names, call_hops=4)
+@pytest.mark.parametrize("ration", [1, 2])
+def test_once_its_first_credit_is_spent_a_nodes_fruitless_calls_keep_to_its_ration_for_each_hello(ration):
+    names, rig = ranked(ITEM, 6), Rig(pacing=segmented(1, 1000))
+    rig.add(*names, call_hops=4, call_ration=ration)
     rig.links = {(a, b) for a in names for b in names}
     rig.run(5)
-    for _ in range(300):
-        rig.ask(names[-1], ITEM, 0.3)
-    assert 20 < len(rig.packets(Call)) < len(rig.packets(Hello, names[-1])) + 100
+    for _ in range(2):  # the first round spends the credit
+        rig.sent.clear()
+        for _ in range(200):
+            rig.ask(names[-1], ITEM, 0.3)
+    allowed = ration * len(rig.packets(Hello, names[-1]))
+    assert allowed / 4 < len(rig.packets(Call)) <= allowed + len(names)  # a flood is not cut short
+
+
+def test_with_jitter_the_hearers_of_a_call_repeat_it_at_different_times_within_it():
+    names, rig = ranked(ITEM, 6), Rig()
+    rig.add(*names, call_hops=2, jitter_s=0.01)
+    rig.links = {(a, b) for a in names for b in names}
+    rig.run(5)
+    rig.ask(names[-1], ITEM, 0.1)
+    first_s, *repeats_s = (time for time, _, packet in rig.sent if type(packet) is Call)
+    assert len(set(repeats_s)) == 5 and all(0 < time - first_s - HOP_S < 0.01 for time in repeats_s)
+
+
+@pytest.mark.parametrize(("copies", "answer"), [(1, None), (3, ("peer", 2))])
+def test_copies_of_an_offer_make_up_for_lost_ones_and_bring_the_item_once(copies, answer):
+    names, rig, lost = ranked(ITEM, 3)[::-1], Rig(), Counter()
+    rig.add(*names, call_hops=2, offer_copies=copies)
+    rig.chain(*names)
+    rig.run(5)
+    rig.give(names[2], ITEM)
+
+    def lose_the_first_two_on_each_hop(hearer, packet):
+        if type(packet) is not Offer or packet.to != hrw.key(hearer):
+            return False
+        lost[hearer] += 1
+        return lost[hearer] <= 2
+
+    rig.lose = lose_the_first_two_on_each_hop
+    assert rig.answer(rig.ask(names[0], ITEM)) == answer
+    assert len(rig.packets(Reply)) == (2 if answer else 0)
 
 
 def test_calls_from_strangers_and_offers_that_nobody_called_for_are_ignored():
