@@ -1,7 +1,7 @@
 """Foreign programs on the live 802.11 radio, each figure beside that of ns-3.37 with the same settings.
 
-Plain UDP programs run in the nodes, as under `skyhop exec`. The target is 5% on a goodput and 0.04 on a share.
-The frames that were sent on the air are counted in a capture.
+Plain UDP programs run in the nodes, as under `skyhop exec`. The target is 5% on a goodput, and 0.04 on a
+share. The frames that were sent on the air are counted in a capture.
 """
 
 import argparse

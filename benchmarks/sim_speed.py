@@ -1,7 +1,7 @@
 """mall.yaml with policy hrw in sim, beside ns-2 sending only the hellos. Needs ns2.
 
 Both times are the whole command's. ns-2 simulates as long as Skyhop did: 7,000 s, and the drain until
-the last answer.
+the last answer. The targets are a ratio of 0.5 on the disc, and of 1.5 on 802.11b.
 """
 
 import argparse
@@ -15,8 +15,7 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
-MALL = HERE.parent / "examples/scenarios/mall.yaml"
-SKYHOP = "import sys, skyhop; skyhop.run(sys.argv[1], backend='sim', out=sys.argv[2], report=False)"
+MALLS = {"disc": HERE.parent / "examples/scenarios/mall.yaml", "802.11b": HERE / "mall-802.11b.yaml"}
 
 
 def timed(command: list[str]) -> tuple[float, str]:
@@ -28,10 +27,15 @@ def timed(command: list[str]) -> tuple[float, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
-    rounds = []
-    for _ in range(parser.parse_args().rounds):
+    parser.add_argument("--radio", choices=MALLS, default="disc")
+    parser.add_argument("--scale", type=float, default=1, help="of the warm-up and the measured time")
+    given, rounds = parser.parse_args(), []
+    changes = {"warmup": f"{6000 * given.scale:g}s", "duration": f"{1000 * given.scale:g}s"}
+    for _ in range(given.rounds):
         with tempfile.TemporaryDirectory() as out:
-            own_s, _ = timed([sys.executable, "-c", SKYHOP, str(MALL), out])
+            options = f"backend='sim', out={out!r}, changes={changes}, report=False"
+            program = f"import skyhop; skyhop.run({str(MALLS[given.radio])!r}, {options})"
+            own_s, _ = timed([sys.executable, "-c", program])
             with Path(out, "requests.csv").open() as file:
                 simulated_s = max(float(r["issued_s"]) + float(r["latency_s"]) for r in csv.DictReader(file))
         peer_s, output = timed(["ns", str(HERE / "peers/hellos.tcl"), str(simulated_s)])
