@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from skyhop.testbed.measure.measurements import Measurements
+from skyhop.testbed.medium.wifi.path_loss import reach_m
 from skyhop.testbed.medium.wifi.settings import RadioSettings
 from skyhop.testbed.scenario.plan.cell import CellPlan
 from skyhop.testbed.scenario.plan.plan import Plan
 
 _CURVE_POINTS = 49
+_CONTOURS_DB = (0, 10, 20)  # above the least power that the station's rate needs
 
 
 def radio_ranges(plan: Plan) -> dict[str, dict[str, Any]]:
@@ -37,6 +39,15 @@ def radio_coverage(cell: CellPlan) -> dict[str, Any] | None:
             if math.isfinite(power_dbm)
         ],
     }
+
+
+def station_contours(cell: CellPlan) -> list[tuple[float, float]]:
+    """Circles around a placed station, widest first, as a radius in metres and the mean power in dBm."""
+    radio, station = cell.radio, cell.section.station
+    if not (radio and station and radio.station_position):
+        return []
+    powers_dbm = [radio.least_power_dbm(station.rate) + db for db in _CONTOURS_DB]
+    return [(round(reach_m(radio.path_loss, radio.tx_power_dbm - dbm), 1), round(dbm)) for dbm in powers_dbm]
 
 
 def add_radio(summary: dict[str, Any], measurements: Measurements) -> None:
