@@ -1,5 +1,6 @@
 # mall-802.11b.yaml with 32 clients at the same density, for a live run. Its cycle is cut to a tenth, and its
-# movement and requests are ten times as fast.
+# movement and requests are ten times as fast. The station is slow, so that the host is not handed a whole
+# segment at once.
 version: 1
 seed: 1
 warmup: 60s
@@ -7,7 +8,7 @@ duration: 120s
 catalogue: {items: 320, size: 1KiB}
 cells:
   mall:
-    station: {rate: 11mbit, schedule: flat, segment: 32, silence: 6s}
+    station: {rate: 1mbit, schedule: flat, segment: 32, silence: 5.7s}
     clients: {count: 32, cache: 20%, policy: hrw}
     mesh:
       rate: 2mbit
