@@ -52,7 +52,7 @@ class Client(Node):
         self._filter_until = math.inf
         self._cache: ClientCache | None = None
         self._waiting: dict[str, list[int]] = {}
-        self._asked_for: set[int] = set()  # by peers in vain, or outdated; taken from the next broadcast
+        self._asked_for = 0  # bits: by peers in vain, or outdated; taken from the next broadcast
         self._expected: dict[int, float] = {}  # not looked up, as the broadcast was to come sooner
 
     def start(self, now: float) -> None:
@@ -143,19 +143,19 @@ class Client(Node):
         if self._cache and self._cache.catalogue is catalogue:
             for item in items:
                 if item in self._cache.contents:  # the new version comes now, and then not for a cycle
-                    self._asked_for.add(item)
+                    self._asked_for |= 1 << item
                 self._cache.drop(item)
                 if self._peer:
                     self._peer.lookup.settle(item, None)
             return
-        self._cache, self._asked_for, self._expected = None, set(), {}
+        self._cache, self._asked_for, self._expected = None, 0, {}
         if self._peer:
             self._peer.lookup.close()
         if catalogue.complete:
             self._open_cache(now)
 
     def wants(self, now: float, item: int) -> bool:
-        if item in self._asked_for or self.receiver.catalogue[item].name in self._waiting:
+        if self._asked_for >> item & 1 or self.receiver.catalogue[item].name in self._waiting:
             return True
         return self._cache is not None and self._cache.prefetches(now, item)
 
@@ -180,7 +180,7 @@ class Client(Node):
         if self._cache:
             self._cache.requested(now, item)
             if item not in self._cache.contents:
-                self._asked_for.add(item)
+                self._asked_for |= 1 << item
                 self._wants_changed = True
 
     def found(self, now: float, item: int, content: Content, hops: int) -> None:
@@ -237,7 +237,7 @@ class Client(Node):
     def _deliver(self, now: float, item: int, content: Content, source: Source, hops: int) -> None:
         for request in self._waiting.pop(content.entry.name, ()):
             self.outbox.append(Served(request, content, source, hops))
-        self._asked_for.discard(item)
+        self._asked_for &= ~(1 << item)
         self._wants_changed = True
         if self._cache:
             self._cache.offer(now, item, content)
@@ -270,7 +270,7 @@ class Client(Node):
         else:
             items, self._filter_until = self._cache.prefetchable(now)
             awaited = map(receiver.catalogue.numbers.__getitem__, self._waiting)
-            items |= bits_of(awaited) | bits_of(self._asked_for)
+            items |= bits_of(awaited) | self._asked_for
             timetable = table.segment_s, table.silence_s
         address = self._neighbours.address if self._peer else None
         wanted = ReceiveFilter(items, receiver.repeats(listings=not self._tuner), timetable, address)

@@ -141,7 +141,9 @@ def _client(
         )
         timeout_s = max(mesh.timeout, plan.lead_s)  # the host's own delays grow with the speed
         call_hops = cell.client_policy.call_hops if mesh.call_hops is None else mesh.call_hops
-        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s, call_hops, cell.jitter_s)
+        peers = MeshSettings(cell.mesh_bps, mesh.hello, mesh.hop_limit, timeout_s, call_hops)
+        if cell.radio:
+            peers = peers.for_real_radio()
         settings = ClientSettings(
             public_key(plan.secret_key),
             RADIO_INTERFACE if cell.pacing else SATELLITE_INTERFACE,

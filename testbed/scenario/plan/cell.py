@@ -31,7 +31,6 @@ from skyhop.testbed.scenario.plan.recordings import load_movement
 from skyhop.testbed.scenario.section import KeyProblem
 
 _DEFAULT_MESH_BPS = 11e6
-_JITTER_S = 0.01
 
 
 @contextmanager
@@ -80,11 +79,6 @@ class CellPlan:
     @property
     def announces_popularity(self) -> bool:
         return self.client_policy.uses_popularity and self.popularity_source == "announced"
-
-    @property
-    def jitter_s(self) -> float:
-        """The longest wait before a client answers a call, or passes it on."""
-        return _JITTER_S if self.radio else 0.0
 
     def may_follow(self, other: "CellPlan") -> bool:
         """Whether its clients can come to take the other cell's broadcast."""

@@ -5,7 +5,7 @@ import {
 } from "./canvas.js";
 
 const GLIDE_MS = 250, HOP_MS = 350, FADE_MS = 900;
-const REACH = 24, SHORTEST_DRAG = 4; // pixels
+const REACH = 24, SHORTEST_DRAG = 4, LEAST_LABELLED = 30; // pixels
 const MARGIN = 14, SCALE_BAR = 16, MOST_NUMBERED = 30, MOST_LINKS = 4000, MOST_JOINED_IN_RING = 12;
 
 const between = (from, to, share) => from.map((value, axis) => value + (to[axis] - value) * share);
@@ -69,7 +69,9 @@ export class CellMap {
     const places = figures.positions_m ?? cell.clients.map((_, n) => [Math.sin(angle(n)), Math.cos(angle(n))]);
     Object.assign(this, { frame, from: this.to ?? places, to: places, movedAt: clock, down: new Set(frame.down) });
     this.offAir = new Set(frame.off_air);
-    for (const place of places.filter(Boolean)) {
+    this.stations = figures.stations_m;
+    const corners = this.stations.flatMap((at, n) => [-1, 1].map((end) => at.map((m) => m + end * cell.contours[n][0][0])));
+    for (const place of [...places.filter(Boolean), ...corners]) {
       this.bounds = [Math.min, Math.max].map((pick, end) => place.map((at, axis) => pick(at, this.bounds[end][axis])));
     }
     this.links = cell.ranges_m || places.length <= MOST_JOINED_IN_RING ? this.inRange(places) : [];
@@ -126,6 +128,7 @@ export class CellMap {
       pen.fillRect(left, top, size[0] * scale, size[1] * scale);
       stroke(pen, GREY, 1.5, [[[left, height - 8], [left + metres * scale, height - 8]]]);
       write(pen, GREY, "left", `${numberText(metres)} m`, left + metres * scale + 6, height - 7);
+      this.drawCoverage(pen, this.stations.map(project), scale);
     }
     if (this.links.length <= MOST_LINKS) stroke(pen, "#b4c0cf", 1, this.links.map((ends) => ends.map((n) => spots[n])));
     const radius = spots.length <= MOST_NUMBERED ? 10 : 4;
@@ -146,6 +149,13 @@ export class CellMap {
       pen.globalAlpha = 1;
       if (radius > 4) write(pen, light ? INK : "#fff", "center", index + 1, spot[0], spot[1] + 1);
     });
+  }
+
+  drawCoverage(pen, spots, scale) {
+    const circles = spots.flatMap((spot, n) => this.cell.contours[n].map(([metres, dbm]) => [spot, metres * scale, dbm]));
+    for (const [spot, radius] of circles) dot(pen, `${SOURCE_COLOURS.station}28`, spot, radius);
+    for (const [[x, y], radius, dbm] of circles) if (radius > LEAST_LABELLED) write(pen, GREY, "center", `${dbm} dBm`, x, y + radius - 9);
+    for (const [x, y] of spots) stroke(pen, INK, 2, [[[x - 5, y + 5], [x, y - 6], [x + 5, y + 5], [x - 5, y + 5]]]);
   }
 
   drawHop(pen, from, to, age, radius) {

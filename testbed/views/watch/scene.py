@@ -9,7 +9,8 @@ from typing import Any
 
 from skyhop.mesh import hrw
 from skyhop.testbed.measure.journal import NOT_FOUND, SOURCES
-from skyhop.testbed.medium.topology import NodePlan
+from skyhop.testbed.measure.radio import station_contours
+from skyhop.testbed.medium.topology import NodePlan, air_groups
 from skyhop.testbed.scenario.plan.plan import Plan
 from skyhop.testbed.scenario.plan.positions import Positions
 
@@ -41,6 +42,14 @@ class Scene:
         self._plan, self._bin_s = plan, plan.speed
         self._discs = {name: cell.make_disc() for name, cell in plan.cells.items() if cell.make_disc}
         self._clients = {name: [site for site in plan.clients if site.cell == name] for name in plan.cells}
+        self._stations = {  # the placed ones that share each cell's air
+            channel.listeners[0].site.cell: [
+                each.broadcaster.site for each in group if each.broadcaster and each.broadcaster.site.placed
+            ]
+            for group in air_groups(plan.channels)
+            for channel in group
+            if channel.radio and channel.make_disc
+        }
         self._tallies = {name: Tally() for name in plan.cells}
         self._by_address = {hrw.key(site.name): site.number for site in plan.clients}
         self._hops: deque[tuple[float, int, int]] = deque(maxlen=_MOST_HOPS)
@@ -84,6 +93,10 @@ class Scene:
                     "clients": [site.number for site in self._clients[name]],
                     "area_m": cell.mesh.area,
                     "ranges_m": disc and [None if each == math.inf else each for each in disc.ranges_m],
+                    "contours": [
+                        station_contours(plan.cells[site.cell or name])
+                        for site in self._stations.get(name, ())
+                    ],
                     "timetable_s": [times.segment_s, times.silence_s] if times.segmented else None,
                 }
             )
@@ -122,6 +135,9 @@ class Scene:
                         for number, (sum_s, count) in sorted(tally.bins.items())
                     ],
                     "positions_m": list(map(_rounded, places)) if clients[0].placed else None,
+                    "stations_m": [
+                        self._positions.position(now, site) for site in self._stations.get(name, ())
+                    ],
                 }
             )
         return {

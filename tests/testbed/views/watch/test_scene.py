@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from report_cases import scenario
+from runs import SCENARIOS
 
 from skyhop.mesh import hrw
 from skyhop.testbed.api import make_plan
@@ -49,3 +50,10 @@ def test_only_interfaces_that_receive_are_offered():
     offered = {node["name"]: node["interfaces"] for node in Scene(make_plan(scenario())).layout()["nodes"]}
     names = ("satellite", "north-station", "north-1", "direct-1")
     assert [offered[name] for name in names] == [[], ["sat0"], ["radio0"], ["sat0", "radio0"]]
+
+
+def test_a_cell_shows_the_stations_on_its_channel_with_circles_of_their_signal():
+    scene = Scene(make_plan(SCENARIOS.parent / "roaming/scenario.yaml"))
+    for cell, shown in zip(scene.layout()["cells"], scene.frame(1, 0, ())["cells"], strict=True):
+        assert cell["contours"] == [[(85.8, -82), (39.8, -72), (18.5, -62)]] * 2
+        assert shown["stations_m"] == [(0, 0), (150, 0)]
