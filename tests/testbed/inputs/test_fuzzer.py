@@ -17,6 +17,6 @@ def test_every_reader_has_a_seed_that_it_reads(tmp_path):
             path.write_bytes(seed)
             with contextlib.suppress(InputError):  # some are ambiguous on purpose
                 checks[parser](path)
-                reached.add(registry.find_reader(registry.Source(path, {})))
-    missed = registry._READERS.keys() - reached
+                reached.add(registry._READERS[registry.find_reader(registry.Source(path, {}))])
+    missed = [reader for reader, read in registry._READERS.items() if read not in reached]
     assert [reader.what for reader in missed if reader.kind not in ("unread", "scenario")] == []
