@@ -56,7 +56,8 @@ def _parts(arcs: Arcs, length_s: float) -> Passes:
     parts["peak_deg"], parts["peak_azimuth_deg"], parts["peak_m"] = look_angles(
         offsets_m(arcs.cubics, peak_s)
     )
-    return parts[rise_s < length_s]
+    begun: Passes = parts[rise_s < length_s]
+    return begun
 
 
 def _peaks_s(clearances: Floats) -> Floats:
@@ -65,4 +66,5 @@ def _peaks_s(clearances: Floats) -> Floats:
     middle = np.clip(highest, 1, clearances.shape[1] - 2)
     before, at, after = (clearances[np.arange(len(middle)), middle + n] for n in (-1, 0, 1))
     bend = 2 * at - before - after
-    return np.where(bend > 0, middle + (after - before) / np.where(bend > 0, 2 * bend, 1), highest)
+    peaks_s: Floats = np.where(bend > 0, middle + (after - before) / np.where(bend > 0, 2 * bend, 1), highest)
+    return peaks_s
