@@ -16,11 +16,12 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from host import busy_cpu_s, descendants, pss_mb
+from host import descendants, pss_mb
 
 import skyhop
 from skyhop.testbed.api import make_plan
@@ -29,11 +30,12 @@ from skyhop.testbed.backends.swarm.trunk import TRUNK_PORT
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))
-from swarm_rig import PrivateSwarm  # noqa: E402
+from swarm_rig import Host, PrivateSwarm  # noqa: E402
 
 WITHIN = 0.03
 INNER_IP = 14 + 20 + 8 + 8 + 14  # Ethernet, IP, UDP and VXLAN, and Ethernet again
 HOST_CORES, HOST_MB, MOST_BUSY, CELL_CLIENTS = 32, 128_000, 0.5, 100
+RATE = 0.1  # a client's requests a second
 
 
 def scenario(hosts: list[str], clients: int, duration_s: float, rate: float, **more: Any) -> dict[str, Any]:
@@ -88,10 +90,11 @@ def accuracy(swarm: PrivateSwarm, scale: float) -> bool:
         ("as they are", broadcast, contextlib.nullcontext()),
         ("clock 2 s off", broadcast, far.clock_ahead(2)),
         ("5 ms each way", broadcast, far.delayed(0.005)),
+        ("uplink", uplink, contextlib.nullcontext()),
         ("uplink, 5 ms", uplink, far.delayed(0.005)),
     ):
         with fault:
-            summary = run(given)
+            summary = run(given, containers="cell")
         mean_s, host = summary["latency_s"]["mean"], summary["hosts"]["host2"]
         ratio = mean_s / run(given, "sim")["latency_s"]["mean"]
         print(
@@ -119,22 +122,39 @@ def count_bytes(seconds: float) -> None:
     print(json.dumps({kind: count / seconds for kind, count in counts.items()}))
 
 
+def cpu_s(host: Host) -> float:
+    """Of its engine and containers. Other work on the machine is left out, though it slows these."""
+    total_ns = 0
+    for process in descendants(host.process.pid):
+        with contextlib.suppress(OSError):
+            for thread in Path(f"/proc/{process}/task").iterdir():
+                total_ns += int((thread / "schedstat").read_text().split()[0])
+    return total_ns / 1e9
+
+
 def measure(swarm: PrivateSwarm, given: dict[str, Any], seconds: float) -> Counter[str]:
-    """Of the running scenario: the second host's traffic and memory, and processor time."""
-    far = swarm.hosts[1]
+    """Of the running scenario: the second host's traffic, and what it, the manager and the launcher use."""
+    manager, worker, _ = swarm.hosts
+
+    def used_s() -> dict[str, float]:
+        return {"worker": cpu_s(worker), "manager": cpu_s(manager), "launcher": time.process_time()}
+
+    at_first = used_s()
     with (
         tempfile.TemporaryDirectory() as out,
         skyhop.Testbed(given, backend="swarm", out=out, report=False) as testbed,
     ):
+        figures = Counter({f"{who}_start_s": used - at_first[who] for who, used in used_s().items()})
         testbed.wait(4)
-        counting = [*far.enter, sys.executable, __file__, "--count", str(seconds)]
-        figures = Counter(json.loads(subprocess.check_output(counting)))
-        began, busy_s, own_s = time.monotonic(), busy_cpu_s(), time.process_time()
+        counting = [*worker.enter, sys.executable, __file__, "--count", str(seconds)]
+        figures.update(json.loads(subprocess.check_output(counting)))
+        before, began = used_s(), time.monotonic()
         time.sleep(seconds)
-        taken_s = time.monotonic() - began
-        figures["cores"] = (busy_cpu_s() - busy_s) / taken_s
-        figures["launcher_cores"] = (time.process_time() - own_s) / taken_s
-        figures["memory_mb"] = sum(map(pss_mb, descendants(far.process.pid)))
+        own_s, taken_s = time.process_time(), time.monotonic() - began  # before the others are read
+        for who, used in (used_s() | {"launcher": own_s}).items():
+            figures[f"{who}_cores"] = (used - before[who]) / taken_s
+        for who, host in (("worker", worker), ("manager", manager)):
+            figures[f"{who}_mb"] = sum(map(pss_mb, descendants(host.process.pid)))
     figures["startup_s"] = testbed.result.summary["timing"]["startup_s"]
     return figures
 
@@ -143,7 +163,7 @@ def traffic(swarm: PrivateSwarm, scale: float) -> bool:
     """The cells have no station, so that every client listens to the satellite."""
     found = []
     for clients in (2, 10):
-        given = scenario(["host1", "host2"], clients, 60, 20)
+        given = scenario(["host1", "host2"], clients, 60, 20, containers="cell")
         for cell in given["cells"].values():
             del cell["station"]
         found.append(figures := measure(swarm, given, 5 * scale))
@@ -156,35 +176,41 @@ def traffic(swarm: PrivateSwarm, scale: float) -> bool:
 
 def plan_mb(clients: int) -> float:
     """Each cell's container holds the whole plan twice: in its arbiter, and for its nodes."""
-    before = pss_mb(os.getpid())
-    plan = make_plan(scenario(["any"] * (clients // CELL_CLIENTS), CELL_CLIENTS, 60, CELL_CLIENTS / 10))
-    return 2 * (pss_mb(os.getpid()) - before) / len(plan.clients)
+    tracemalloc.start()
+    plan = make_plan(scenario(["any"] * (clients // CELL_CLIENTS), CELL_CLIENTS, 60, CELL_CLIENTS * RATE))
+    size_bytes = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    return 2 * size_bytes / 1e6 / len(plan.clients)
 
 
 def costs(swarm: PrivateSwarm, scale: float) -> bool:
-    """Each client makes a request in 10 s. The costs are the differences between three runs."""
-    few, many, plan_per_client_mb = 10, max(20, round(CELL_CLIENTS * scale)), plan_mb(10_000)
-    base, larger, more = (
-        measure(swarm, scenario(["host2"] * cells, count, 600, count / 10, containers="cell"), 8 * scale)
-        for cells, count in ((1, few), (1, many), (3, few))
+    """The costs are the differences between four runs, with a container for each cell."""
+    few, many, busy, plan_per_client_mb = 10, CELL_CLIENTS, 30, plan_mb(10_000)
+    base, larger, more, busier = (
+        measure(swarm, scenario(["host2"] * cells, count, 600, rate * count, containers="cell"), 8 * scale)
+        for cells, count, rate in ((1, few, RATE), (1, many, RATE), (3, few, RATE), (1, many, busy * RATE))
     )
-    keys = ("cores", "launcher_cores", "memory_mb", "telemetry", "startup_s")
-    client = {key: (larger[key] - base[key]) / (many - few) for key in keys}
-    cell = {key: (more[key] - base[key]) / 2 - few * client[key] for key in keys}
-    for key in keys:
-        print(f"{key:15} a client {client[key]:10.4g}   a cell {cell[key]:10.4g}")
-    print(f"frames to a host: {base['frames'] / 1e3:.0f} kB/s with 1 cell, {more['frames'] / 1e3:.0f} with 3")
+    client = {key: (larger[key] - base[key]) / (many - few) for key in base}
+    cell = {key: (more[key] - base[key]) / 2 - few * client[key] for key in base}
+    request = {key: (busier[key] - larger[key]) / (busy - 1) / RATE / many for key in base}
+    print(f"{'':18}{f'{many} clients':>14}{'a client':>14}{'a cell':>14}{'a request/s':>14}")
+    for key in base:
+        print(f"{key:18}" + "".join(f"{each[key]:14.4g}" for each in (larger, client, cell, request)))
     print(f"the plan: {plan_per_client_mb * 1e3:.2f} kB in each cell's container for each client of the run")
-    print(f"Calculated for cells of {CELL_CLIENTS} on hosts of {HOST_CORES} cores and {HOST_MB / 1e3:g} GB:")
+    print(f"Calculated for cells of {many} on hosts of {HOST_CORES} cores and {HOST_MB / 1e3:g} GB:")
     for clients in (10_000, 100_000):
-        cells = clients / CELL_CLIENTS
-        cores, memory_mb = (clients * client[key] + cells * cell[key] for key in ("cores", "memory_mb"))
-        memory_mb += cells * clients * plan_per_client_mb
+        cells = clients / many
+        total = {key: clients * client[key] + cells * cell[key] for key in base}
+        # A run sends at most 50 reports a second, as the larger one does. Beyond that, only answers add up.
+        telemetry = larger["telemetry"] + clients * RATE * request["telemetry"]
+        cores, memory_mb = total["worker_cores"], total["worker_mb"] + cells * clients * plan_per_client_mb
         by_cores, by_memory = math.ceil(cores / HOST_CORES / MOST_BUSY), math.ceil(memory_mb / HOST_MB / 0.8)
-        leaving_bps = (max(by_cores, by_memory) - 1) * base["frames"] * 8
         print(
             f"{clients} clients: {cores:.0f} cores ({by_cores} hosts half busy), {memory_mb / 1e3:.0f} GB "
-            f"({by_memory} hosts 80% full), {leaving_bps / 1e6:.1f} Mbit/s of frames at the satellite's host"
+            f"({by_memory} hosts 80% full); at the manager, "
+            f"{max(by_cores, by_memory) * base['frames'] * 8 / 1e6:.1f} Mbit/s of frames and "
+            f"{telemetry * 8 / 1e6:.1f} of telemetry; the launcher takes "
+            f"{total['launcher_start_s']:.0f} s of processor time to start"
         )
     return True
 

@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from runs import SCENARIOS, TINY, command
@@ -35,7 +36,7 @@ LAB = TINY | {
             "host": "host3",
             "clients": {"count": 1},
             "uplink": {"policy": "pull", "link": {"delay": f"{UPLINK_DELAY_S}s"}},
-            "requests": {"rate": "5/s"},
+            "requests": {"rate": "20/s", "deadline": "10ms"},
         },
     },
     "programs": [{"node": "north-2", "run": "hostname | tee name.txt"}],
@@ -73,19 +74,21 @@ def rows(result):
         return list(csv.DictReader(file))
 
 
+@pytest.fixture(scope="class")
+def closing():
+    with contextlib.ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture(scope="class")
+def lab(swarm, closing, tmp_path_factory):
+    closing.enter_context(swarm.hosts[1].clock_ahead(2))
+    closing.enter_context(swarm.hosts[2].delayed(0.04))
+    out = tmp_path_factory.mktemp("swarm")
+    return closing.enter_context(skyhop.Testbed(LAB, backend="swarm", out=out, pcap=True, report=False))
+
+
 class TestALabWithAClockTwoSecondsOffAndADistantHost:
-    @pytest.fixture(scope="class")
-    def closing(self):
-        with contextlib.ExitStack() as stack:
-            yield stack
-
-    @pytest.fixture(scope="class")
-    def lab(self, swarm, closing, tmp_path_factory):
-        closing.enter_context(swarm.hosts[1].clock_ahead(2))
-        closing.enter_context(swarm.hosts[2].delayed(0.04))
-        out = tmp_path_factory.mktemp("swarm")
-        return closing.enter_context(skyhop.Testbed(LAB, backend="swarm", out=out, pcap=True, report=False))
-
     def test_nothing_is_published_or_privileged_and_the_manager_holds_no_password(self, swarm, lab):
         docker = swarm.manager.docker
         text = docker("service", "inspect", *docker("service", "ls", "--quiet").split())
@@ -105,6 +108,18 @@ class TestALabWithAClockTwoSecondsOffAndADistantHost:
         pinged = lab.exec("north-1", ["ping", "-c", "1", "-W", "20", "north-2"], check=True)
         assert float(pinged.stdout.partition("time=")[2].split()[0]) >= 300
         lab.reset_link("north-2")
+
+    def test_a_satellite_off_the_air_is_heard_on_no_host(self, lab):
+        def heard(node):
+            return int(lab.exec(node, ["cat", "/sys/class/net/sat0/statistics/rx_packets"]).stdout)
+
+        lab.set_on_air("satellite", False)
+        lab.wait(lab.now + 0.5)  # for frames on their way
+        before = [heard("north-station"), heard("Far é-1")]
+        lab.wait(lab.now + 0.3)  # the time of seven frames
+        assert [heard("north-station"), heard("Far é-1")] == before
+        lab.set_on_air("satellite", True)
+        until(lambda: heard("Far é-1") > before[1])
 
     def test_a_node_comes_back_after_a_kill_of_its_process_or_of_its_container(self, swarm, lab):
         lab.kill("north-1")
@@ -150,8 +165,9 @@ def test_three_cells_run_on_three_hosts_in_a_container_each(swarm, tmp_path):
     scenario = SCENARIOS / "three-cells.yaml"
     with skyhop.Testbed(scenario, backend="swarm", out=tmp_path, changes=changes, report=False) as lab:
         assert [len(containers([host])) for host in swarm.hosts] == [4, 1, 1]  # hub, broker and satellite too
-        status = lab.exec("east-1", ["sh", "-c", "hostname; ls /sys/class/net; unshare --net true"])
-        assert (status.stdout.split(), status.returncode) == (["east-1", "lo", "radio0"], 1)
+        looks = "hostname; ls /sys/class/net; cat /proc/$$/comm; test -w /proc/sys/net/ipv4/ip_forward"
+        status = lab.exec("east-1", ["sh", "-c", f"{looks} || unshare --net true"])
+        assert (status.stdout.split(), status.returncode) == (["east-1", "lo", "radio0", "sh"], 1)
         lab.wait()
     assert sorted(len(host["nodes"]) for host in lab.result.summary["hosts"].values()) == [9, 9, 10]
     assert lab.result.summary["requests"]["issued"] > 20
@@ -164,18 +180,25 @@ def test_a_machine_that_is_no_manager_is_told_so(swarm, tmp_path, monkeypatch):
         skyhop.run(TINY, backend="swarm", out=tmp_path)
 
 
-def test_a_host_without_the_image_is_named(swarm, tmp_path):
-    with swarm.hosts[1].without_image(), pytest.raises(SkyhopError, match="host2 has no Docker image"):
-        skyhop.run(TINY, backend="swarm", out=tmp_path, changes={"containers": "cell"})
-    assert leftovers(swarm) == []
+def test_a_manager_that_takes_no_containers_is_told_so(swarm, tmp_path):
+    swarm.manager.docker("node", "update", "--availability=pause", "host1")
+    try:
+        with pytest.raises(SkyhopError, match="docker node update --availability active host1"):
+            skyhop.run(TINY, backend="swarm", out=tmp_path)
+    finally:
+        swarm.manager.docker("node", "update", "--availability=active", "host1")
 
 
-def test_doctor_finds_a_missing_image_and_a_blocked_port(swarm):
-    with swarm.hosts[1].without_image(), swarm.hosts[2].blocking(4789):
-        found = {each["what"]: each for each in json.loads(command("doctor", "--json").stdout)}
+def test_a_run_and_doctor_at_once_name_a_host_without_the_image_and_a_blocked_port(swarm, tmp_path):
+    with swarm.hosts[1].without_image(), swarm.hosts[2].blocking(4789), ThreadPoolExecutor() as pool:
+        doctor = pool.submit(command, "doctor", "--json")
+        with pytest.raises(SkyhopError, match="host2 has no Docker image"):
+            skyhop.run(TINY, backend="swarm", out=tmp_path, changes={"containers": "cell"})
+        found = {each["what"]: each for each in json.loads(doctor.result().stdout)}
     assert (found["swarm back end"]["detail"], found["host host1"]["ok"]) == ("1 of 3 hosts work", True)
     assert "host2 has no Docker image" in found["host host2"]["detail"]
     assert "open UDP port 4789" in found["host host3"]["detail"]
+    assert leftovers(swarm) == []
 
 
 def test_no_container_outlives_a_killed_launcher_even_if_its_cleanup_is_killed_too(swarm, tmp_path):
@@ -211,6 +234,8 @@ def test_the_next_run_removes_only_ours_and_survives_a_dead_host_and_one_cut_off
             until(lambda: len(lab._live.measurements.problems) >= 2)
         with pytest.raises(SkyhopError, match="on3-1 is gone for the rest of the run: the host host3"):
             lab.restart("on3-1")
+        with pytest.raises(SkyhopError, match="which holds that node's interfaces, is gone"):
+            lab.set_link("on2-1", loss="1%")
         lab.wait()
     summary = lab.result.summary
     assert sorted(problem[:19] for problem in summary["problems"][:2]) == [
