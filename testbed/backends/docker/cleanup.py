@@ -20,7 +20,7 @@ def _docker(*arguments: str) -> str:
     ).stdout
 
 
-def main(run: str, clients: int) -> str | None:
+def main(run: str, clients: int, remedy: str = "") -> str | None:
     sys.stdin.read()
     label = f"--filter=label={RUN_LABEL}={run}"
     deadline, problem = time.monotonic() + _PATIENCE_S, "a Docker client hangs"
@@ -37,7 +37,8 @@ def main(run: str, clients: int) -> str | None:
         except (subprocess.SubprocessError, OSError) as error:  # mostly, a removal is already under way
             problem = " ".join(str(getattr(error, "stderr", None) or error).split())
             time.sleep(0.5)
-    return f"cannot clean up ({problem}); restart the engine, then: docker network prune {label}"
+    remedy = remedy or f"restart the engine, then: docker network prune {label}"
+    return f"cannot clean up ({problem}); {remedy}"
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ def main(run: str, clients: int) -> str | None:
     with contextlib.suppress(subprocess.SubprocessError):  # the network then stays, and that is reported
         if services := subprocess.check_output(listing, text=True, timeout=_PATIENCE_S).split():
             subprocess.run(["docker", "service", "rm", *services], capture_output=True, timeout=_PATIENCE_S)
-    return cleanup.main(run, clients)
+    return cleanup.main(run, clients, "the next run on this manager removes what is left")
 
 
 if __name__ == "__main__":

@@ -146,8 +146,14 @@ class TestALabWithAClockTwoSecondsOffAndADistantHost:
         assert leftovers(swarm) == []
 
     def test_the_real_round_trip_is_taken_out_of_the_uplinks_delay(self, lab):
-        latencies = sorted(float(row["latency_s"]) for row in rows(lab.result) if row["source"] == "uplink")
-        assert UPLINK_DELAY_S - 0.02 < latencies[len(latencies) // 4] < UPLINK_DELAY_S + 0.06
+        latencies, answered_s = [], {}
+        for row in rows(lab.result):
+            if row["node"] == "Far é-1":
+                issued_s, latency_s = float(row["issued_s"]), float(row["latency_s"])
+                alone = issued_s > answered_s.get(row["item"], 0)  # the others share a read that is under way
+                latencies += [latency_s] if alone and row["source"] == "uplink" else []
+                answered_s[row["item"]] = issued_s + latency_s
+        assert UPLINK_DELAY_S - 0.02 < sorted(latencies)[len(latencies) // 4] < UPLINK_DELAY_S + 0.06
 
     def test_each_channel_has_one_capture_and_all_are_on_one_clock(self, lab):
         senders, last_ns = {}, []
