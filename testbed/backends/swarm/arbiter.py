@@ -62,11 +62,11 @@ class HostArbiter(Arbiter):
         super().__init__(dataclasses.replace(launch, pcap=False), part, name)
         self._children = {each.arbiter for each in shares if each.parent == name}
         self._child_for = {
-            port.mac: child
+            uplink.mac: child
             for child in self._children
             for each in below(shares, child)
             for node in each.nodes
-            if (port := plan.sites[node].ports.get(UPLINK_INTERFACE))
+            if (uplink := plan.sites[node].ports.get(UPLINK_INTERFACE))
         }
         self._trunks: dict[str, Trunk] = {}
         self._started, self._not_sent = asyncio.Event(), 0

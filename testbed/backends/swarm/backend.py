@@ -7,7 +7,7 @@ import json
 import shutil
 import sys
 import tempfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from skyhop.errors import SkyhopError
@@ -43,12 +43,8 @@ class Swarm(Docker):
         self._forked = {name: asyncio.Event() for name in self.arbiters}
         return await super().start()
 
-    def ports(self) -> Mapping[str, Collection[Port]]:
+    def ports(self) -> dict[str, list[Port]]:
         return {name: self._part(name).ports for name in self.arbiters}
-
-    async def restart(self, site: NodePlan, incarnation: int) -> None:
-        self._check_not_lost(site)
-        await super().restart(site, incarnation)
 
     async def command(self, site: NodePlan, arguments: Sequence[str]) -> list[str]:
         self._container(site)
@@ -82,12 +78,9 @@ class Swarm(Docker):
         in_container = self._provider.share_of[name].nodes if self._provider.by_cell else [name]
         return any(uploads.holds_items(self._plan, each) for each in in_container)
 
-    def _check_not_lost(self, site: NodePlan) -> None:
+    def _container(self, site: NodePlan) -> Container:
         if how := self._provider.lost.get(site.name):
             raise SkyhopError(f"{site.name} is gone for the rest of the run: {how}")
-
-    def _container(self, site: NodePlan) -> Container:
-        self._check_not_lost(site)
         return super()._container(site)
 
     async def _load(self, name: str) -> None:

@@ -211,6 +211,7 @@ def test_no_container_outlives_a_killed_launcher_even_if_its_cleanup_is_killed_t
     script = f"""if True:
         import skyhop, time
         with skyhop.Testbed({TINY | {"containers": "cell"}}, backend="swarm", out={str(tmp_path)!r}) as lab:
+            lab.restart("north-1")
             print(lab._live.backend._provider._cluster._clients._cleanup.pid, flush=True)
             time.sleep(200)
     """
@@ -230,6 +231,7 @@ def test_the_next_run_removes_only_ours_and_survives_a_dead_host_and_one_cut_off
     )
     cells = {f"on{n}": TINY["cells"]["north"] | {"host": f"host{n}"} for n in (1, 2, 3)}
     scenario = TINY | {"containers": "cell", "duration": "10s", "cells": cells}
+    scenario["events"] = [{"at": "10s", "restart": "on2-1"}]
     with contextlib.ExitStack() as faults:
         lab = faults.enter_context(skyhop.Testbed(scenario, backend="swarm", out=tmp_path, report=False))
         assert not set(earlier) & set(leftovers(swarm))
@@ -244,7 +246,7 @@ def test_the_next_run_removes_only_ours_and_survives_a_dead_host_and_one_cut_off
             lab.set_link("on2-1", loss="1%")
         lab.wait()
     summary = lab.result.summary
-    assert sorted(problem[:19] for problem in summary["problems"][:2]) == [
+    assert sorted(problem[:19] for problem in summary["problems"] if "--speed" not in problem) == [
         "the host host2 died",
         "the host host3 died",
     ]
