@@ -63,6 +63,7 @@ class LiveRun:
         self._tasks: list[asyncio.Task[None]] = []
         self._began = time.monotonic()
         self.failure: str | None = None
+        self._lost_with_host: dict[str, str] = {}  # and how
         self._gap_s = report_gap_s(len(plan.sites))
 
     @property
@@ -148,6 +149,8 @@ class LiveRun:
 
     async def kill(self, name: str, note: bool = True) -> None:
         self._check_running()
+        if how := self._lost_with_host.get(name):
+            raise SkyhopError(f"{name} is gone for the rest of the run: {how}")
         if name != BROKER:
             self.controller.members[self.plan.site(name).name].alive = False
             self.measurements.stopped[name] = math.inf
@@ -236,7 +239,8 @@ class LiveRun:
                 async with turns[name]:
                     await (self.kill if event.kill else self.restart)(name, note=False)
             except (SkyhopError, TimeoutError) as error:
-                self._fail(f"could not {event.describe()}: {error}")
+                if name not in self._lost_with_host:  # that is a problem already, and the other hosts go on
+                    self._fail(f"could not {event.describe()}: {error}")
 
         async with asyncio.TaskGroup() as tasks:
             for event in self.plan.events:
@@ -276,11 +280,14 @@ class LiveRun:
 
     def _lost(self, names: Collection[str], how: str) -> None:
         """The run goes on without a host's cells, but not without the satellite or the broker."""
+        self._lost_with_host |= dict.fromkeys(names, how)
         for name in self._controller.members.keys() & names if self._controller else ():
             self.controller.members[name].alive = False
         problem = f"{how} {f'at {self.now:.4g} s' if self.clock else 'on starting'}"
         if self.clock and not {BROKER, "satellite"} & set(names):
-            self.measurements.problems.append(f"{problem}; its cells' requests are unserved from then on")
+            self.measurements.problems.append(
+                f"{problem}; its cells' requests are unserved from its last report"
+            )
             self.measurements.events.append((self.now, how))
         else:
             self._fail(problem)

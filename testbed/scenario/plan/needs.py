@@ -10,6 +10,7 @@ from skyhop.testbed.scenario.plan.memory import free_bytes, host_free_bytes
 from skyhop.testbed.scenario.plan.plan import Plan
 
 _NODE_BYTES = {"sim": 35e3, "netns": 8e6, "docker": 40e6, "swarm": 40e6}
+_FORKED_NODE_BYTES, _CELL_CONTAINER_BYTES = 14e6, 120e6  # from `benchmarks/swarm.py`
 _SOURCE_ITEM_BYTES = 1100  # beside the item's own, in the node that holds the whole catalogue
 _SIM_LISTED_ITEM_BYTES, _LIVE_LISTED_ITEM_BYTES = 125, 500  # in each other node; in sim they share entries
 _REQUEST_BYTES = 300  # while the results are written
@@ -42,8 +43,11 @@ def memory_needs(plan: Plan, backend: str) -> Needs:
     )
     content_bytes = float(plan.items.sizes.sum()) * (1 + plan.items.repair_share) * in_memory
     listed_bytes = _SIM_LISTED_ITEM_BYTES if backend == "sim" else _LIVE_LISTED_ITEM_BYTES
+    nodes_bytes = len(plan.sites) * _NODE_BYTES[backend]
+    if backend == "swarm" and scenario.containers == "cell":
+        nodes_bytes = len(plan.sites) * _FORKED_NODE_BYTES + len(plan.cells) * _CELL_CONTAINER_BYTES
     return Needs(
-        nodes=len(plan.sites) * _NODE_BYTES[backend],
+        nodes=nodes_bytes,
         catalogue=sources * (content_bytes + items * _SOURCE_ITEM_BYTES),
         listings=len(plan.sites) * items * listed_bytes,
         caches=sum(_cached_bytes(plan, cell) for cell in plan.cells.values()) * in_memory,
