@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from runs import SCENARIOS
 
 import skyhop
 from skyhop.testbed.api import make_plan
@@ -73,11 +74,10 @@ def test_a_station_of_ten_places_gives_the_ratio_of_our_slotted_model():
     assert expected["expected_s"] / expected["direct_s"] == pytest.approx(36.76 / 50, rel=0.015)
 
 
-def test_a_station_of_two_places_at_the_satellites_own_rate_is_modelled_too(tmp_path):
-    """Sends and arrivals keep step here, so only the announcements decide what the cache must drop."""
-    changes = {STATION: {"rate": "1mbit", "cache": 2, "policy": "twt"}, "catalogue.items": 50}
-    measured = skyhop.run(FLAT, backend="sim", changes=changes, out=tmp_path, report=False).mean_latency_s
-    assert model(changes)["expected_s"] == pytest.approx(measured, rel=0.05)
+def test_a_station_of_two_places_at_the_satellites_own_rate_is_modelled_too():
+    """Only the announcements decide what this cache must drop. `sim` gives 0.2041 +/- 0.004 s."""
+    plan = make_plan(SCENARIOS / "two-stage.yaml", changes={f"{STATION}.cache": 2})
+    assert expect(plan, 60)["expected_s"] == pytest.approx(0.2041, rel=0.03)
 
 
 def test_a_small_station_cache_raises_the_bound_above_ammars():
