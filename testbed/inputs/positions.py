@@ -220,7 +220,7 @@ def _full_rows(table: Table, rows: Iterable[Row]) -> list[list[str]]:
     return [
         cells
         for _, cells in rows
-        if len(cells) == table.width and cells[0][:1] != "#" and sum(map(is_number, cells)) > 1
+        if len(cells) == table.width and sum(map(is_number, cells)) > 1 and cells[0][:1] != "#"
     ]
 
 

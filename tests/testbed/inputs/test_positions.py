@@ -6,6 +6,7 @@ from pytest import approx
 from skyhop.errors import InputError
 from skyhop.testbed.inputs.identify import describe
 from skyhop.testbed.inputs.movement import read_movement
+from skyhop.testbed.inputs.registry import read_file
 
 ROWS = [
     {"time": time_s, "node": node, "x": x, "y": y}
@@ -167,3 +168,9 @@ def test_names_that_look_the_same_are_one_node(saved):
     names = ["bus \xe9", "bus\xa0\xe9", "bus e\u0301"]
     rows = "".join(f"{time_s},{name},{10 * time_s},0\n" for time_s, name in enumerate(names))
     assert read_movement(saved(f"time,node,x,y\n{rows}")).ids == names[:1]
+
+
+@pytest.mark.parametrize("kind", ["movement", "workload", "trace", "orbit", None])
+def test_a_file_whose_only_row_has_an_open_quote_is_refused(saved, kind):
+    with pytest.raises(InputError):
+        read_file(saved('".0 1 2 10 3 4 10 5 6 1,5A'), kind, {})
