@@ -1,6 +1,8 @@
 """The most that any prefetching policy can save: by the paper's trellis, and as a min-cost flow."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,6 +25,38 @@ def trellis_optimum(setting: Setting) -> float:
                 following[kept] = max(total, following.get(kept, -math.inf))
         best = following
     return max(best.values())
+
+
+def trellis_lookahead(setting: Setting) -> Iterator[Floats]:
+    """What the paper's W-step policy saves in each slot, for W = 1, 2, ...; for up to about 16 items.
+
+    It shares no code with the clients' policies. A cache's contents are a bit mask. Among equal paths the
+    cache stays as it is, or else loses its lowest item. The run must cover one cycle at least.
+    """
+    cycle, count = setting.cycle, len(setting.rates)
+    members = np.array(list(itertools.combinations(range(count), setting.places)))
+    masks = (1 << members).sum(axis=1)
+    numbers = np.zeros(1 << count, np.int64)
+    numbers[masks] = np.arange(len(masks))
+    successors = []  # by arrival, choice and contents; the first choice is to stay
+    for item in range(count):
+        swapped = np.where(masks >> item & 1, masks, masks - (1 << members.T) | 1 << item)
+        successors.append(numbers[np.vstack([masks, swapped])])
+    rewards = setting.rewards[: len(cycle), members].sum(axis=2)
+    best = rewards  # over the next W slots, by place in the cycle and contents
+    while True:
+        following = np.roll(best, -1, axis=0)
+        saved, held = np.empty(setting.slots), set(setting.initial)
+        for slot in range(setting.slots):
+            saved[slot], place = setting.rewards[slot, list(held)].sum(), slot % len(cycle)
+            if len(held) < setting.places:
+                held |= {cycle[place]} if setting.rates[cycle[place]] else set()
+            else:
+                choices = successors[cycle[place]][:, numbers[sum(1 << item for item in held)]]
+                totals = following[place, choices]
+                held = set(members[choices[(totals > totals.max() - 1e-9).argmax()]].tolist())
+        yield saved
+        best = rewards + [following[place][successors[item]].max(axis=0) for place, item in enumerate(cycle)]
 
 
 def flow_optimum(setting: Setting) -> Floats:

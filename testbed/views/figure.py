@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Figure:
-    """Named lines over one x axis."""
+    """Named lines over one x axis. A NaN leaves a point out."""
 
     paper: str
     title: str
@@ -14,3 +14,5 @@ class Figure:
     y_label: str
     x: Sequence[float]
     lines: Mapping[str, Sequence[float]]
+    caption: str = ""  # its conditions
+    log_x: bool = False

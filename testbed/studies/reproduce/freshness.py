@@ -1,24 +1,25 @@
 """Freshness-driven caching (Abolhassani, Tadrous, Eryilmaz): plans at full size, and small measured runs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from skyhop.client.uplink.freshness import PLANNERS, Problem, algorithm_1, algorithm_2, most_popular
+from skyhop.client.uplink.freshness import PLANNERS, Problem, algorithm_1, algorithm_2
 from skyhop.protocol.cache import Capacity
 from skyhop.protocol.uplink.costs import Costs
 from skyhop.testbed.models.bounds import lowest
 from skyhop.testbed.models.freshness import checking_cost, overhearing_cost, paper_problem
-from skyhop.testbed.studies.reproduce.check import PaperCheck
+from skyhop.testbed.studies.reproduce.check import PaperCheck, Source
+from skyhop.testbed.studies.reproduce.experiment import Experiment, single_run
+from skyhop.testbed.studies.reproduce.freshness_figures import PAPER, figure_3, figure_5, figure_6, saving
 from skyhop.testbed.studies.reproduce.mall import simulate
-from skyhop.testbed.views.figure import Figure
 
-PAPER = "freshness"
 _WEIGHTS, _UPDATES_PER_S, _READS_PER_S = [0.4, 0.3, 0.2, 0.1], [2, 0.5, 1, 4], 5  # of the small case
-_check = partial(PaperCheck, PAPER)
+_check = partial(PaperCheck, PAPER, source=Source.RECORDED)
 
+# Both tables are recorded from an outside model.
 # z and lambda: the cost of the baseline; cost and items of Algorithm 1 and of the best common rate;
 # the saving on Algorithm 1, in percent, of each of _IMPROVEMENTS.
 _IMPROVEMENTS = ("per-item", "periodic", "per-item-periodic")
@@ -42,32 +43,23 @@ _THRESHOLDS = {
 }
 
 
-def parts(quick: bool = False) -> list[Callable[[], Iterator[PaperCheck]]]:
-    """`quick` keeps to the first row of each table, and to short runs."""
+def experiments(quick: bool) -> Iterator[Experiment]:
+    """`quick` keeps to the first row of each table, to few points and to short runs."""
     rows = 1 if quick else None
-    return [
-        *(partial(_plan_checks, z, updates) for z, updates in list(_PLANS)[:rows]),
-        *(partial(_threshold_checks, z) for z in list(_THRESHOLDS)[:rows]),
-        _many_user_checks,
-        partial(_small_checks, quick),
-    ]
+    yield single_run(figure_3, 5 if quick else 13)
+    users = [2, 5, 500] if quick else [2, 5, 10, 20, 50, 100, 200, 500]
+    yield single_run(figure_5, users)
+    yield from (single_run(figure_6, updates, users) for updates in (1, 10))
+    yield from (single_run(_plan_checks, z, updates) for z, updates in list(_PLANS)[:rows])
+    yield from (single_run(_threshold_checks, z) for z in list(_THRESHOLDS)[:rows])
+    yield single_run(_small_checks, quick)
 
 
 def _threshold_checks(z: float) -> Iterator[PaperCheck]:
     problem = paper_problem(z, 1)
     for percent, reference in zip((50, 90), _THRESHOLDS[z], strict=True):
-        ours = lowest(lambda scale: _saving(problem, scale) >= percent, 0.01, 1000, 0.002)  # noqa: B023
+        ours = lowest(lambda scale: saving(problem, scale) >= percent, 0.01, 1000, 0.002)  # noqa: B023
         yield _check(f"z {z}: lambda/beta that saves {percent}%", None, reference, ours, 0.02 * reference)
-
-
-def _many_user_checks() -> Iterator[PaperCheck]:
-    problem = paper_problem(1.2, 1, slots=1)
-    for users, reference, saving in ((10, 0.8421, 11.7), (50, 0.8247, 16.5), (500, 0.8150, 18.4)):
-        ours = overhearing_cost(problem, algorithm_2(problem, users), users)
-        yield _check(f"Algorithm 2, {users} users: cost per user", None, reference, ours / users, 0.0005)
-        one_each = (np.arange(len(problem.sizes)) < users).astype(np.int64)
-        ours = 100 * (1 - ours / overhearing_cost(problem, one_each, users))
-        yield _check(f"Algorithm 2, {users} users: saving on the most popular, %", None, saving, ours, 0.1)
 
 
 def _plan_checks(z: float, updates: float) -> Iterator[PaperCheck]:
@@ -78,15 +70,9 @@ def _plan_checks(z: float, updates: float) -> Iterator[PaperCheck]:
     for name, title, (cost, items) in (("check", "Algorithm 1", first), ("common-rate", "common rate", best)):
         yield _check(f"{where}: {title}", None, cost, plans[name].cost, 0.0005)
         yield _check(f"{where}: {title}, items", None, items, len(plans[name].items), 0)
-    for name, saving in zip(_IMPROVEMENTS, savings, strict=True):
+    for name, percent in zip(_IMPROVEMENTS, savings, strict=True):
         ours = 100 * (1 - plans[name].cost / plans["check"].cost)
-        yield _check(f"{where}: {name} saves on Algorithm 1, %", None, saving, ours, 0.1)
-
-
-def _saving(problem: Problem, scale: float) -> float:
-    """Of Algorithm 1 on the baseline, in percent, when updates come `scale` times as often."""
-    problem = replace(problem, updates_per_s=problem.updates_per_s * scale)
-    return 100 * (1 - algorithm_1(problem).cost / most_popular(problem).cost)
+        yield _check(f"{where}: {name} saves on Algorithm 1, %", None, percent, ours, 0.1)
 
 
 def _small_checks(quick: bool) -> Iterator[PaperCheck]:
@@ -104,7 +90,7 @@ def _small_checks(quick: bool) -> Iterator[PaperCheck]:
             overhearing_cost(problem, algorithm_2(replace(problem, capacity=Capacity(1)), 3), 3),
         ),
     ):
-        yield _check(f"Small case: {what}", None, reference, ours, 1e-5)
+        yield _check(f"Small case: {what}", None, reference, ours, 1e-5, source=Source.CLOSED_FORM)
     # A full run has a standard deviation of about 0.7% for one user, and 0.5% for three.
     share = 0.06 if quick else 0.02
     catalogue = {"items": 4, "size": "8B", "updates": {"rates": [f"{rate}/s" for rate in _UPDATES_PER_S]}}
@@ -121,13 +107,11 @@ def _small_checks(quick: bool) -> Iterator[PaperCheck]:
         ours = simulate(scenario, 1, {"duration": f"{duration_s // (10 if quick else 1)}s"})["cost"][
             "per_second"
         ]
-        yield _check(f"Small case: {title}, measured", None, reference, ours, share * reference)
-
-
-def curves(quick: bool = False) -> Iterator[Figure]:
-    exponents = np.linspace(-2, 2, 5 if quick else 13).tolist()
-    problems = {f"z = {z}": paper_problem(z, 1) for z in (0, 1.2, 2)}
-    lines = {name: [_saving(problem, 10**x) for x in exponents] for name, problem in problems.items()}
-    yield Figure(
-        PAPER, "Algorithm 1 against the most popular", "log10(lambda / beta)", "Saving, %", exponents, lines
-    )
+        yield _check(
+            f"Small case: {title}, measured",
+            None,
+            reference,
+            ours,
+            share * reference,
+            source=Source.CLOSED_FORM,
+        )

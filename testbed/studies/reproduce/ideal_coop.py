@@ -33,7 +33,7 @@ def mean_delay_s(plan: Plan, discount: float) -> float:
     def periods_to_next() -> NDArray[np.int64]:
         return np.asarray((segments - sent - 1) % (segments[-1] + 1) + 1)
 
-    for now, client, item in heapq.merge(*(_requests(plan, n) for n in range(len(weights)))):
+    for now, client, item in heapq.merge(*(measured_requests(plan, n) for n in range(len(weights)))):
         while (sent + 1) * period_s <= now:
             sent += 1
             ranks = np.array(
@@ -52,7 +52,7 @@ def mean_delay_s(plan: Plan, discount: float) -> float:
     return fmean(delays_s)
 
 
-def _requests(plan: Plan, client: int) -> Iterator[tuple[float, int, int]]:
+def measured_requests(plan: Plan, client: int) -> Iterator[tuple[float, int, int]]:
     (cell,) = plan.cells.values()
     for times_s, items, _ in cell.demand.batches(client, plan.stop_s):
         for time_s, item in zip(times_s.tolist(), items.tolist(), strict=True):

@@ -1,32 +1,41 @@
 """Mayank and Ravishankar on segmented broadcast with HRW caching, with the product's own nodes in `sim`.
 
-Table 2 does not reproduce under any known reading of the paper, and nothing here is tuned to it. Hellos
-are most of a run's cost, so most runs here send one every 10 s, in which a node moves 20 m at most.
+Table 2 does not reproduce under any known reading of the paper, and nothing here is tuned to it. The paper
+has no warm-up, so a published value is counted against the cold run of `hrw`, and only shown beside others.
 """
 
 import math
 import random
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skyhop.mesh.neighbours import Neighbours
-from skyhop.testbed.api import make_plan
 from skyhop.testbed.medium.disc import Disc
 from skyhop.testbed.medium.leg import Leg
 from skyhop.testbed.medium.mobility import Motion
-from skyhop.testbed.studies.reproduce.check import PaperCheck
-from skyhop.testbed.studies.reproduce.ideal_coop import mean_delay_s
-from skyhop.testbed.studies.reproduce.mall import RANGE_M, SIDE_M, mall, simulate
+from skyhop.testbed.studies.reproduce import mesh_figures
+from skyhop.testbed.studies.reproduce.check import PaperCheck, Source
+from skyhop.testbed.studies.reproduce.experiment import Experiment, Finding, Results, single_run
+from skyhop.testbed.studies.reproduce.mall import RANGE_M, SIDE_M
+from skyhop.testbed.studies.reproduce.mesh_runs import (
+    NO_CACHE,
+    PAPER,
+    REPEATS,
+    UNASKED,
+    WIFI,
+    Changes,
+    measured,
+    modelled,
+    scenario,
+)
 from skyhop.testbed.views.figure import Figure
 
-PAPER = "HRW caching"
-SEEDS = (1, 2, 3)
 HOPS = ("h = 0", "h = 1", "h = 2", "h = 3", "any h")
-# Per cent of requests met within h hops, by alpha: published, then an independent model's cold and warm.
+# Per cent of requests met within h hops, by alpha: published, then an outside model's cold and warm.
 TABLE_2 = {
     1.0: ((19.6, 60.7, 68.8, 69.8, 70.0), (31.0, 39.6, 40.7, 40.9, 40.9), (65.1, 83.1, 85.4, 85.7, 85.7)),
     0.8: ((13.5, 46.0, 52.4, 53.5, 53.7), (19.0, 29.1, 30.7, 30.9, 30.9), (46.6, 73.6, 77.5, 78.1, 78.2)),
@@ -35,90 +44,152 @@ TABLE_2 = {
 }
 
 
-class Case(NamedTuple):
-    """A run of the mall. `delay_s` is (published, model, tolerance), if the delay is checked."""
+class Delay(NamedTuple):
+    """A run of the mall, with its published delay, and an outside model's with the tolerance on that."""
 
     name: str
     alpha: float
     warm: bool
-    changes: Mapping[str, object]
-    delay_s: tuple[float | None, float, float] | None = None
+    changes: Changes
+    published_s: float | None
+    reference_s: float
+    tolerance_s: float
+    source: Source = Source.RECORDED
 
 
-_NONE, _UNASKED = {"clients.policy": "none"}, {"clients.options.unasked": True}
-QUICK_CASES = [
-    Case("no cache", 0.7, False, _NONE, (303, 300.4, 10)),
-    Case("HRW", 0.0, False, {}, (108.15, 240, 20)),
-]
-CASES = [
-    Case("HRW", 0.0, True, {}, (108.15, 96, 0.15 * 96)),
-    Case("HRW", 0.7, True, {}, (None, 73.1, 0.15 * 73.1)),
-    Case("HRW", 1.0, True, {}, (72.58, 42, 0.15 * 42)),
-    *(Case("HRW", alpha, warm, {}) for warm in (True, False) for alpha in (0.8, 0.6, 0.4)),
-    Case("HRW", 1.0, False, {}, (72.58, 159, 20)),
-    Case("HRW with unasked primes", 0.0, False, _UNASKED, (108.15, 106.0, 10)),
-    Case("HRW with unasked primes", 1.0, False, _UNASKED, (72.58, 86.2, 15)),
-    Case(
-        "no cache, popular items repeated", 0.7, False, _NONE | {"station.schedule": "mad"}, (None, 236, 10)
-    ),
-    *QUICK_CASES,
+DELAYS = [  # `quick` takes the first two
+    Delay("no cache", 0.7, False, NO_CACHE, 303, 300.4, 10, Source.CLOSED_FORM),
+    Delay("HRW", 0.0, False, {}, 108.15, 240, 20),
+    Delay("HRW", 1.0, False, {}, 72.58, 159, 20),
+    Delay("HRW", 0.0, True, {}, 108.15, 96, 0.15 * 96),
+    Delay("HRW", 0.7, True, {}, None, 73.1, 0.15 * 73.1),
+    Delay("HRW", 1.0, True, {}, 72.58, 42, 0.15 * 42),
+    Delay("HRW with unasked primes", 0.0, False, UNASKED, 108.15, 106.0, 10),
+    Delay("HRW with unasked primes", 1.0, False, UNASKED, 72.58, 86.2, 15),
+    Delay("no cache, popular items repeated", 0.7, False, REPEATS, None, 236, 10),
 ]
 
-check = partial(PaperCheck, PAPER)
+check = partial(PaperCheck, PAPER, source=Source.RECORDED)
 
 
-def parts(quick: bool = False) -> list[Callable[[], Iterator[PaperCheck]]]:
-    """`quick` takes one seed, and the two cheapest runs. The longest parts come first."""
-    cases, seeds = (QUICK_CASES, SEEDS[:1]) if quick else (CASES, SEEDS)
-    longest = [] if quick else [partial(weighted_prefetch, 1.0, SEEDS)]
-    return [*longest, *(partial(_case, case, seeds) for case in cases), search_length]
+def experiments(quick: bool) -> Iterator[Experiment]:
+    """`quick` takes the two cheapest runs of the whole mall, and draws Figures 5 to 8(a) on a small one."""
+    if not quick:
+        yield _table_2()
+    yield from map(_delay, DELAYS[: 2 if quick else None])
+    yield from mesh_figures.experiments(quick)
+    if not quick:
+        yield weighted_prefetch(0.25, (1, 2, 3))
+        yield _recorded_prefetch()
+    yield single_run(search_length)
 
 
-def curves(quick: bool = False) -> Iterator[Figure]:
-    """Figures 5 to 8 over the ranges of Table 1, on a warm mall of a quarter the size; `quick`, a tenth."""
-    scale = 0.1 if quick else 0.25
-    policies = ("none", "hrw") if quick else ("none", "hrw", "coop")
-
-    def scaled(*counts: int) -> list[float]:
-        return [round(count * scale) for count in counts]
-
-    axes: list[tuple[str, str, str, Sequence[float], Callable[[float], object]]] = [
-        ("5(a)", "cache size (% of the items)", "clients.cache", [5, 10, 20, 40], "{}%".format),
-        ("5(b)", "Zipf skew", "requests.zipf.alpha", [0, 0.4, 0.7, 1], float),
-        ("6(a)", "segment size (items)", "station.segment", scaled(100, 200, 300, 500), int),
-        ("6(b)", "top speed (m/s)", "mesh.mobility.speed.2", [0, 0.5, 1, 2], "{}m/s".format),
-        ("7(a)", "items", "catalogue.items", scaled(500, 1000, 2000, 5000), int),
-        ("7(b)", "clients", "clients.count", scaled(25, 50, 100, 200), int),
-        ("8(a)", "silence (s)", "station.silence", [10, 30, 60, 120], "{}s".format),
-    ]
-    for number, label, key, points, written in axes:
-        x, lines = [points[0], points[-1]] if quick else points, {}
-        for policy in policies:
-            runs = [{"clients.policy": policy, key: written(point)} for point in x]
-            lines[policy] = [_run(mall(scale), SEEDS[0], run)["latency_s"]["mean"] for run in runs]
-        title = f"Figure {number}, on a mall of {scale:g} times the size"
-        yield Figure(PAPER, title, label, "mean latency (s)", x, lines)
+def _seeds(alpha: float, warm: bool) -> Sequence[int]:
+    """One run varies by much less than its tolerance, unless the top items' places in the cycle matter."""
+    return (1, 2, 3) if alpha == 1 and not warm else (1,)
 
 
-def weighted_prefetch(scale: float, seeds: Sequence[int]) -> Iterator[PaperCheck]:
-    """Ranks need fresh neighbours, so hellos keep their 2 s. The 15.2 s is from other movement."""
-    walk_only = {"clients.policy": "coop", "clients.options.discount": 0.3, "mesh.call_hops": 0}
-    runs = [_run(mall(scale), seed, walk_only | {"mesh.hello": "2s"}) for seed in seeds]
-    ours = fmean(run["latency_s"]["mean"] for run in runs)
-    ideal = fmean(mean_delay_s(make_plan(mall(scale), seed), 0.3) for seed in seeds)
-    what = "delay (s): coop with discount 0.3 and no calls, beside another model's figure"
-    yield check(what, 15.2, ideal, ours, 0.05 * ideal, 0.15 * 15.2)
+def _name(alpha: float, warm: bool) -> str:
+    return f"{'warm' if warm else 'cold'}, alpha {alpha:g}"
+
+
+def _delay(case: Delay) -> Experiment:
+    def conclude(results: Results) -> Iterator[Finding]:
+        what, ours = f"delay (s): {case.name}, {_name(case.alpha, case.warm)}", _mean_delay_s(results)
+        values = case.published_s, case.reference_s, ours, case.tolerance_s, 0.1 * (case.published_s or 0)
+        yield check(what, *values, source=case.source, repeat=case.warm or case.changes == UNASKED)
+
+    setting = scenario(case.alpha, case.warm, case.changes)
+    return Experiment({seed: measured(setting, seed) for seed in _seeds(case.alpha, case.warm)}, conclude)
+
+
+def _mean_delay_s(results: Results) -> float:
+    return fmean(run["delay_s"] for run in results.values())
+
+
+def _table_2() -> Experiment:
+    """On 802.11b, the reference is the run on the disc with the same movement and requests."""
+    title = "Table 2: requests met by a cache"
+    readings: dict[str, tuple[bool, Changes]] = {
+        "warm": (True, {}),
+        "802.11b": (False, WIFI),
+        "cold": (False, {}),
+    }
+    runs = {
+        (reading, alpha, seed): measured(scenario(alpha, warm, changes), seed)
+        for reading, (warm, changes) in readings.items()
+        for alpha in TABLE_2
+        for seed in ((1,) if changes else _seeds(alpha, warm))
+    }
+
+    def conclude(results: Results) -> Iterator[Finding]:
+        judged, alphas = partial(check, figure=title), sorted(TABLE_2)
+        lines = {"published": [TABLE_2[alpha][0][-1] for alpha in alphas]}
+        for warm, reading in enumerate(("cold", "warm")):
+            for alpha in alphas:
+                name, (printed, *models) = _name(alpha, bool(warm)), TABLE_2[alpha]
+                hits = np.mean(
+                    [results[reading, alpha, seed]["hits"] for seed in _seeds(alpha, bool(warm))], 0
+                )
+                tolerance = 5 if alpha == 1 and not warm else 3
+                for hops, *values in zip(HOPS, printed, models[warm], hits.tolist(), strict=True):
+                    what = f"Table 2, {name}: hits (%), {hops}"
+                    yield judged(what, values[0], values[1], values[2], tolerance, 0.05, repeat=bool(warm))
+                yield judged(f"{name}: hits (%) from past the third hop", None, 0, hits[4] - hits[3], 0.3)
+                lines.setdefault(f"{reading}, disc", []).append(float(hits[4]))
+        moves = []
+        for alpha in alphas:
+            disc, wifi = (results[reading, alpha, 1]["hits"] for reading in ("cold", "802.11b"))
+            for hops, published, reference, ours in zip(HOPS, TABLE_2[alpha][0], disc, wifi, strict=True):
+                what = f"Table 2, cold on 802.11b beside the disc, alpha {alpha:g}: hits (%), {hops}"
+                yield judged(what, published, reference, ours, 3, 0.05, source=Source.MODEL, repeat=True)
+                moves.append((abs(ours - reference), abs(published - reference)))
+            lines.setdefault("cold, 802.11b", []).append(wifi[-1])
+        moved, missed = np.max(moves, axis=0)
+        caption = (
+            f"Hits at any distance, in the paper's setting. On the same seed, 802.11b moves an entry "
+            f"by at most {moved:.1f} points from the disc, which is up to {missed:.0f} points from the paper."
+        )
+        yield Figure(PAPER, title, "Zipf skew", "hits (%)", alphas, lines, caption)
+
+    return Experiment(runs, conclude)
+
+
+def weighted_prefetch(scale: float, seeds: Sequence[int]) -> Experiment:
+    """`coop` is in no paper. Ranks need fresh neighbours, so hellos keep their 2 s."""
+    walk_only = {"clients.policy": "coop", "clients.options": {"discount": 0.3}, "mesh.call_hops": 0}
+    setting = scenario(0.7, True, walk_only | {"mesh.hello": "2s"}, scale)
+
+    def conclude(results: Results) -> Iterator[Finding]:
+        ours, ideal = (fmean(results[kind, seed]["delay_s"] for seed in seeds) for kind in ("nodes", "model"))
+        what = f"delay (s): coop with discount 0.3 and no calls, on a mall of {scale:g} times the size"
+        yield check(what, None, ideal, ours, 0.05 * ideal, source=Source.MODEL)
+
+    runs = {("nodes", seed): measured(setting, seed) for seed in seeds}
+    return Experiment(runs | {("model", seed): modelled(setting, seed, 0.3) for seed in seeds}, conclude)
+
+
+def _recorded_prefetch() -> Experiment:
+    """The outside model had other movement, which alone gives one run a standard deviation of 1.7 s."""
+
+    def conclude(results: Results) -> Iterator[Finding]:
+        what = "delay (s): that coop with no radio, on the whole mall"
+        yield check(what, None, 15.2, _mean_delay_s(results), 0.15 * 15.2, known_miss=True)
+
+    return Experiment({seed: modelled(scenario(0.7, True, {}), seed, 0.3) for seed in (1, 2, 3)}, conclude)
 
 
 def search_length() -> Iterator[PaperCheck]:
     """Section 4.3. The paper's 1 / overlap stands for the hops of a failed search, which are fewer."""
     half = (np.arange(10_000) + 0.5) / 20_000  # the distance between two nodes, over twice their range
     overlap = float(np.mean(np.arccos(half) - half * np.sqrt(1 - half**2))) * 2 / math.pi
-    yield check("mean overlap of two neighbourhoods", 0.6884, 0.68850, overlap, 1e-4, 2e-4)
-    yield check("1 / overlap", 1.45, 1.4524, 1 / overlap, 1e-4, 0.005)
+    formula = partial(check, source=Source.CLOSED_FORM)
+    yield formula("mean overlap of two neighbourhoods", 0.6884, 0.68850, overlap, 1e-4, 2e-4)
+    yield formula("1 / overlap", 1.45, 1.4524, 1 / overlap, 1e-4, 0.005, repeat=True)
     for clients, layouts, reference in (100, 10, 1.28), (500, 2, 1.35):
         hops = fmean(hops for seed in range(layouts) for hops in _walks(clients, seed) if hops)
-        yield check(f"hops of a failed search among {clients} clients", 1.45, reference, hops, 0.05)
+        what = f"hops of a failed search among {clients} clients"
+        yield check(what, 1.45, reference, hops, 0.05, repeat=clients != 100)
 
 
 def _walks(clients: int, seed: int, items: int = 10) -> Iterator[int]:
@@ -143,30 +214,3 @@ def _walks(clients: int, seed: int, items: int = 10) -> Iterator[int]:
             while prime is not None:
                 prime, hops = primes[prime], hops + 1
             yield hops
-
-
-def _run(scenario: Mapping[str, Any], seed: int, changes: Mapping[str, object]) -> dict[str, Any]:
-    """Keys are the cell's, but for those of the catalogue."""
-    changes = {"mesh.hello": "10s", **changes}
-    keyed = {key if key.startswith("catalogue") else f"cells.mall.{key}": changes[key] for key in changes}
-    return simulate(scenario, seed, keyed)
-
-
-def _case(case: Case, seeds: Sequence[int]) -> Iterator[PaperCheck]:
-    changes = {"requests.zipf.alpha": case.alpha, **case.changes}
-    runs = [_run(mall(warm=case.warm), seed, changes) for seed in seeds]
-    setting = f"{'warm' if case.warm else 'cold'}, alpha {case.alpha:g}"
-    if case.delay_s:
-        published, reference, tolerance = case.delay_s
-        ours = fmean(run["latency_s"]["mean"] for run in runs)
-        near = published and 0.1 * published
-        yield check(f"delay (s): {case.name}, {setting}", published, reference, ours, tolerance, near)
-    if case.alpha in TABLE_2 and not case.changes:
-        within = [100 * fmean(sum(run["hits_by_hop"][:stop]) for run in runs) for stop in (1, 2, 3, 4, None)]
-        printed, model = TABLE_2[case.alpha][0], TABLE_2[case.alpha][2 if case.warm else 1]
-        tolerance = 5 if case.alpha == 1 and not case.warm else 3  # it depends on where the top items fall
-        for hops, *figures in zip(HOPS, printed, model, within, strict=True):
-            yield check(
-                f"Table 2, {setting}: hits (%), {hops}", figures[0], figures[1], figures[2], tolerance, 0.05
-            )
-        yield check(f"{setting}: hits (%) from past the third hop", None, 0, within[4] - within[3], 0.3)

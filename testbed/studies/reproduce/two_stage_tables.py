@@ -1,4 +1,4 @@
-"""The numbers that the two-stage checks compare with: the paper's, and those of an independent model."""
+"""The numbers that the two-stage checks compare with: the paper's, and an outside model's."""
 
 # By table, each group's z1 distribution over 100 items and its cache: (first, length, places).
 GROUPS = {

@@ -13,6 +13,10 @@ _MOST_MARKED_POINTS = 25
 def paper_chart(figure: Figure) -> Chart:
     def draw(axes: Axes) -> Legend:
         axes.set(xlabel=figure.x_label, ylabel=textwrap.fill(figure.y_label, 32))
+        if figure.log_x:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.minorticks_off()
         axes.set_title(textwrap.fill(figure.title, 48))
         marked = len(figure.x) <= _MOST_MARKED_POINTS
         return [

@@ -1,5 +1,6 @@
 import sys
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ from skyhop.client.policies.osla import Osla
 from skyhop.client.policies.p import P
 from skyhop.client.policies.pix import Pix
 from skyhop.errors import InputError, MissingExtra
-from skyhop.testbed.models.optimum import flow_optimum, trellis_optimum
+from skyhop.testbed.models.optimum import flow_optimum, trellis_lookahead, trellis_optimum
 from skyhop.testbed.models.prefetch import Setting, savings
-from skyhop.testbed.studies.reproduce.prefetch import random_setting
+from skyhop.testbed.studies.reproduce.prefetch import FIGURE_11, random_setting
 
 RATES = np.array([0.75, 0.25])
 
@@ -23,6 +24,13 @@ def test_the_flow_equals_the_trellis_and_no_policy_beats_them(seed):
     assert flow_optimum(setting).sum() == pytest.approx(best, abs=1e-9)
     for policy in P, Pix, Osla, partial(Lookahead, window=4):
         assert savings(setting, policy).sum() <= best + 1e-9
+
+
+def test_the_trellis_needs_nine_steps_to_reach_the_published_optimum_of_figure_11():
+    cycle = [min(item, 2) for item in FIGURE_11]  # the unwanted items are all one
+    setting = Setting(cycle, np.array([2 / 3, 1 / 3, 0]), places=1, slots=25, initial=[0])
+    totals = [saved[1:23].sum() for saved in islice(trellis_lookahead(setting), 10)]
+    assert totals == pytest.approx([72.67] * 8 + [95.33] * 2, abs=0.005)
 
 
 def test_a_demand_driven_cache_saves_the_wait_for_the_item_that_it_keeps():

@@ -1,31 +1,26 @@
-import pickle
-
 from skyhop.testbed.studies.reproduce import prefetch, two_stage
-from skyhop.testbed.studies.reproduce.check import Verdict, jobs
+from skyhop.testbed.studies.reproduce.check import Verdict, count
 
 
-def exceptions(module):
-    """Runs the quick checks as a process pool would, and gives those that do not simply hold."""
-    checks = [check for job in pickle.loads(pickle.dumps(jobs(module, quick=True))) for check in job()]
-    assert len(checks) > 20
-    return {check.what: check.verdict for check in checks if check.verdict != Verdict.HOLDS}
+def exceptions(found):
+    return {check.what: check.verdict for check in found.checks if check.verdict != Verdict.HOLDS}
 
 
-def test_the_prefetch_paper_reproduces():
-    assert exceptions("prefetch") == {}
-
-
-def test_the_two_stage_paper_reproduces_but_for_its_tables():
-    assert exceptions("two_stage") == {"Table 1, WSAT, group 4: ETT": Verdict.NOT_REPRODUCED}
-
-
-def test_prefetching_lies_between_demand_driven_caching_and_the_optimum():
-    for figure in prefetch.curves(quick=True):
-        for pix, osla, best in zip(*(figure.lines[name] for name in ("PIX", "OSLA", "optimum")), strict=True):
+def test_the_prefetch_paper_reproduces_but_for_its_deadlines(findings):
+    found = findings(prefetch.experiments(quick=True))
+    missed = [f"Table II(a), K = {places}, W = 2" for places in range(1, 8)]
+    assert exceptions(found) == dict.fromkeys(missed, Verdict.NOT_REPRODUCED)
+    counts = count(found.checks)[prefetch.PAPER]
+    assert (counts["published_matched"], counts["published_missed"]) == (7 + 2, 7)  # 2 are Figure 11's
+    for lines in (figure.lines for figure in found.figures[-2:]):
+        for pix, osla, best in zip(lines["PIX"], lines["OSLA"], lines["optimum"], strict=True):
             assert pix < osla <= best + 1e-9
 
 
-def test_a_larger_station_cache_shortens_the_response():
-    for figure in two_stage.curves(quick=True):
-        for small, large in figure.lines.values():
-            assert large < small
+def test_the_two_stage_paper_reproduces_but_for_its_tables(findings):
+    found = findings(two_stage.experiments(quick=True))
+    assert exceptions(found) == {"Table 1, WSAT, group 4: ETT": Verdict.NOT_REPRODUCED}
+    assert len(found.figures) == 6
+    for figure in found.figures:
+        for small_cache, large_cache in figure.lines.values():
+            assert large_cache < small_cache
