@@ -26,6 +26,7 @@ from skyhop.testbed.studies.reproduce.mesh_runs import (
     PAPER,
     REPEATS,
     UNASKED,
+    WARM_ALPHAS,
     WIFI,
     Changes,
     measured,
@@ -36,10 +37,16 @@ from skyhop.testbed.views.figure import Figure
 
 HOPS = ("h = 0", "h = 1", "h = 2", "h = 3", "any h")
 # Per cent of requests met within h hops, by alpha: published, then an outside model's cold and warm.
-TABLE_2 = {
+TABLE_2: dict[float, Sequence[Sequence[float]]] = {
     1.0: ((19.6, 60.7, 68.8, 69.8, 70.0), (31.0, 39.6, 40.7, 40.9, 40.9), (65.1, 83.1, 85.4, 85.7, 85.7)),
-    0.8: ((13.5, 46.0, 52.4, 53.5, 53.7), (19.0, 29.1, 30.7, 30.9, 30.9), (46.6, 73.6, 77.5, 78.1, 78.2)),
-    0.6: ((9.1, 32.1, 36.8, 37.6, 37.7), (10.9, 21.4, 23.3, 23.6, 23.7), (32.9, 65.6, 71.0, 71.9, 72.1)),
+    0.8: (
+        (13.5, 46.0, 52.4, 53.5, 53.7),
+        (19.0, 29.1, 30.7, 30.9, 30.9),
+    ),
+    0.6: (
+        (9.1, 32.1, 36.8, 37.6, 37.7),
+        (10.9, 21.4, 23.3, 23.6, 23.7),
+    ),
     0.4: ((5.6, 21.1, 24.5, 25.1, 25.2), (6.7, 16.4, 18.5, 18.8, 18.9), (24.5, 60.9, 67.5, 68.6, 68.8)),
 }
 
@@ -62,7 +69,6 @@ DELAYS = [  # `quick` takes the first two
     Delay("HRW", 0.0, False, {}, 108.15, 240, 20),
     Delay("HRW", 1.0, False, {}, 72.58, 159, 20),
     Delay("HRW", 0.0, True, {}, 108.15, 96, 0.15 * 96),
-    Delay("HRW", 0.7, True, {}, None, 73.1, 0.15 * 73.1),
     Delay("HRW", 1.0, True, {}, 72.58, 42, 0.15 * 42),
     Delay("HRW with unasked primes", 0.0, False, UNASKED, 108.15, 106.0, 10),
     Delay("HRW with unasked primes", 1.0, False, UNASKED, 72.58, 86.2, 15),
@@ -119,6 +125,7 @@ def _table_2() -> Experiment:
         (reading, alpha, seed): measured(scenario(alpha, warm, changes), seed)
         for reading, (warm, changes) in readings.items()
         for alpha in TABLE_2
+        if alpha in WARM_ALPHAS or not warm
         for seed in ((1,) if changes else _seeds(alpha, warm))
     }
 
@@ -126,7 +133,8 @@ def _table_2() -> Experiment:
         judged, alphas = partial(check, figure=title), sorted(TABLE_2)
         lines = {"published": [TABLE_2[alpha][0][-1] for alpha in alphas]}
         for warm, reading in enumerate(("cold", "warm")):
-            for alpha in alphas:
+            line = lines[f"{reading}, disc"] = [math.nan] * len(alphas)
+            for alpha in (alpha for alpha in alphas if (reading, alpha, 1) in results):
                 name, (printed, *models) = _name(alpha, bool(warm)), TABLE_2[alpha]
                 hits = np.mean(
                     [results[reading, alpha, seed]["hits"] for seed in _seeds(alpha, bool(warm))], 0
@@ -136,7 +144,7 @@ def _table_2() -> Experiment:
                     what = f"Table 2, {name}: hits (%), {hops}"
                     yield judged(what, values[0], values[1], values[2], tolerance, 0.05, repeat=bool(warm))
                 yield judged(f"{name}: hits (%) from past the third hop", None, 0, hits[4] - hits[3], 0.3)
-                lines.setdefault(f"{reading}, disc", []).append(float(hits[4]))
+                line[alphas.index(alpha)] = float(hits[4])
         moves = []
         for alpha in alphas:
             disc, wifi = (results[reading, alpha, 1]["hits"] for reading in ("cold", "802.11b"))
@@ -148,7 +156,7 @@ def _table_2() -> Experiment:
         moved, missed = np.max(moves, axis=0)
         caption = (
             f"Hits at any distance, in the paper's setting. On the same seed, 802.11b moves an entry "
-            f"by at most {moved:.1f} points from the disc, which is up to {missed:.0f} points from the paper."
+            f"by at most {moved:.2f} points from the disc, which is up to {missed:.0f} points from the paper."
         )
         yield Figure(PAPER, title, "Zipf skew", "hits (%)", alphas, lines, caption)
 

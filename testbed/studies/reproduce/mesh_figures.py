@@ -1,5 +1,6 @@
 """Figures 5 to 9 of Mayank and Ravishankar. The paper's text says which way each goes, and little more."""
 
+import math
 import random
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from skyhop.testbed.studies.reproduce.mesh_runs import (
     PAPER,
     POWER_W,
     REPEATS,
-    Changes,
+    WARM_ALPHAS,
     measured,
     modelled,
     scenario,
@@ -56,7 +57,7 @@ def experiments(quick: bool) -> Iterator[Experiment]:
     ):
         yield along(axis._replace(points=axis.points[::3]) if quick else axis, scale)
     if not quick:
-        yield from (_figure_8b(), _figure_9a(), figure_9b(1.0, (0, 0.5, 1)))
+        yield from (_figure_8b(), _figure_9a(), figure_9b(1.0, (0, 1)))
 
 
 def _speeds(top: float) -> list[str]:
@@ -113,17 +114,16 @@ def _figure_8b() -> Experiment:
         (0, 0.4, 0.6, 0.7, 0.8, 1),
         "repeats, no cache",
     )
-    readings: Sequence[tuple[str, bool, Changes]]
-    readings = (repeats, False, REPEATS), ("hrw, cold", False, {}), ("hrw, warm", True, {})
-    runs = {
-        (line, x): measured(scenario(x, warm, changes)) for line, warm, changes in readings for x in alphas
-    }
+    runs = {(repeats, x): measured(scenario(x, False, REPEATS)) for x in alphas}
+    runs |= {("hrw, cold", x): measured(scenario(x, False, {})) for x in alphas}
+    runs |= {("hrw, warm", x): measured(scenario(x, True, {})) for x in WARM_ALPHAS}
     runs |= {("model", x): modelled(scenario(x, False, {})) for x in alphas}
 
     def conclude(results: Results) -> Iterator[Finding]:
         lines, check = _delays(results), partial(_check, figure=title)
         ideal, per_item_s = lines.pop("model"), _cycle_s(scenario(0, False, {})) / 1000
-        bounds = []
+        warm = dict(zip(WARM_ALPHAS, lines["hrw, warm"], strict=True))
+        lines["hrw, warm"], bounds = [warm.get(alpha, math.nan) for alpha in alphas], []
         for alpha, repeated, cold, model in zip(
             alphas, lines[repeats], lines["hrw, cold"], ideal, strict=True
         ):
@@ -134,10 +134,12 @@ def _figure_8b() -> Experiment:
             yield check(
                 f"{name}: delay (s) of HRW, cold", None, model, cold, 0.05 * model, source=Source.MODEL
             )
-        for reading, missed in ("cold", bool(np.divide(ideal, bounds).max() > 1)), ("warm", False):
+        for reading, missed in ("cold", bool(np.divide(ideal, bounds).max() > 0.95)), ("warm", False):
             what = f"Figure 8(b), HRW beats repeats, {reading}: its largest share of their delay"
-            share = np.divide(lines[f"hrw, {reading}"], lines[repeats]).max()
-            yield bound(PAPER, title, what, share, Relation.AT_MOST, 1, known_miss=missed)
+            share = np.nanmax(np.divide(lines[f"hrw, {reading}"], lines[repeats]))
+            yield bound(
+                PAPER, title, what, share, Relation.AT_MOST, 0.95, known_miss=missed
+            )  # more than a tie
         caption = "The paper's setting on the disc, seed 1. MAD makes the repeats. The paper's runs are cold."
         yield Figure(PAPER, title, "Zipf skew", _DELAY, alphas, lines, caption)
 

@@ -19,6 +19,8 @@ NO_CACHE, UNASKED = {"clients.policy": "none"}, {"clients.options": {"unasked": 
 REPEATS = NO_CACHE | {"station.schedule": "mad"}
 # ns-2's default path loss, at the power that gives the paper's range of 250 m.
 WIFI = {"mesh.range": None, "radio": {"standard": "802.11b", "path_loss": "two-ray", "tx_power": "6.88dBm"}}
+# A warm run costs seven cold ones, and the paper has none. These are the ends of its Table 2 and Figure 5(b).
+WARM_ALPHAS = (0, 0.4, 1)
 
 Changes = Mapping[str, object]
 

@@ -29,6 +29,7 @@ from skyhop.testbed.studies.reproduce.two_stage_runs import (
 from skyhop.testbed.studies.reproduce.two_stage_tables import CELLS, GROUPS, HEADROOM, OVERALL
 
 DESIGNS = {"WSAT": wsat, "aggregate": aggregate}
+TABLE_SLOTS = 10_000  # the outside model ran 22,000, but the response time has settled by then
 
 check = partial(PaperCheck, PAPER, source=Source.RECORDED)
 formula = partial(PaperCheck, PAPER, source=Source.CLOSED_FORM)
@@ -113,21 +114,21 @@ def _table(table: int, design: str, first_group: int = 0) -> Iterator[PaperCheck
     audiences = [
         Audience(z1(first, length, 100), cache_items=places) for first, length, places in GROUPS[table]
     ]
-    satellite = mad_programme(DESIGNS[design](audiences), SLOTS)
+    satellite = mad_programme(DESIGNS[design](audiences), TABLE_SLOTS)
     sent = satellite.cycle
-    rates = np.bincount(sent[WARM_UP:SLOTS], minlength=100) / (SLOTS - WARM_UP)
+    rates = np.bincount(sent[WARM_UP:TABLE_SLOTS], minlength=100) / (TABLE_SLOTS - WARM_UP)
     etts = []
     for group, (published, ett, twt, bound, direct) in enumerate(CELLS[table, design]):
         if group < first_group:
             continue
         name = f"Table {table}, {design}, group {group + 1}"
         popularity, places = audiences[group].popularity, GROUPS[table][group][2]
-        etts.append(response(satellite, popularity, "ett", places))
+        etts.append(response(satellite, popularity, "ett", places, 1, TABLE_SLOTS))
         yield check(f"{name}: ETT", published, ett, etts[-1], 0.01 * ett)
         for column, reference, ours in [
-            ("TWT", twt, response(satellite, popularity, "twt", places)),
+            ("TWT", twt, response(satellite, popularity, "twt", places, 1, TABLE_SLOTS)),
             ("LB", bound, two_stage_bound(popularity, rates, places)),
-            ("Direct", direct, mean_response_time(sent[WARM_UP:SLOTS], popularity)),
+            ("Direct", direct, mean_response_time(sent[WARM_UP:TABLE_SLOTS], popularity)),
         ]:
             yield check(f"{name}: {column}", None, reference, ours, 0.01 * reference)
     if not first_group:

@@ -24,7 +24,7 @@ from skyhop.testbed.views.figure import Figure
 
 FIGURE_10 = "Figure 10: uniform requests under a skewed satellite"
 FIGURE_15 = "Figure 15: the policies and the lower bound"
-_RESPONSE = "mean response time (satellite slots)"
+_RESPONSE = "response time (satellite slots)"
 
 Popularity = tuple[float, ...]
 
@@ -105,7 +105,7 @@ def _by_cache_size(plot: Plot, sizes: Sequence[int], slots: int) -> Experiment:
                 )
                 yield _above_bound(title, name, ours, line("lb", ratio))
         lines = {f"{p.upper()}, r = {ratio}": line(p, ratio) for p in plot.policies for ratio in plot.ratios}
-        caption = f"{plot.caption} A terrestrial slot lasts r satellite slots. Runs are {slots:,} or more."
+        caption = f"{plot.caption} A terrestrial slot lasts r satellite slots. A run has {slots:,} or more."
         yield Figure(PAPER, title, "cache size (items)", _RESPONSE, sizes, lines, caption)
 
     return Experiment(runs, conclude)

@@ -43,15 +43,18 @@ def paper_page(document: Mapping[str, Any], figures: Sequence[Figure]) -> HtmlPa
             if figure.paper == paper
         ]
         rest = [check for check in own if check["figure"] is None]
-        others = tag("div.card", tag("h3", "Checks with no figure"), _verdicts(rest), _checks(rest))
-        page.section(paper[0].upper() + paper[1:], tag("div.grid", *cards), others if rest else None)
+        others = tag("div.card", tag("h3", "Checks with no figure"), _verdicts(rest))
+        every = folded(
+            f"All {len(own)} checks", table(["check", *CHECK_COLUMNS], map(check_row, own), "words")
+        )
+        page.section(paper[0].upper() + paper[1:], tag("div.grid", *cards), others if rest else None, every)
     return page
 
 
 def _card(page: HtmlPage, figure: Figure, checks: Checks) -> Html:
     missed = [check["what"] for check in checks if check["source"] == "paper's statement" and _fails(check)]
     more = _verdicts(checks), bullets(f"Does not hold: {what.partition(':')[0]}." for what in missed)
-    return page.figure(paper_chart(figure), figure.title, figure.caption, *more, _checks(checks))
+    return page.figure(paper_chart(figure, titled=False), figure.title, figure.caption, *more)
 
 
 def _fails(check: Mapping[str, Any]) -> bool:
@@ -65,7 +68,3 @@ def _verdicts(checks: Checks) -> Html:
         text = f"{name}: {times}"
         marks += [badge(text, name == "holds") if name in ("holds", "off") else tag("span.badge", text), " "]
     return tag("p", *marks)
-
-
-def _checks(checks: Checks) -> Html:
-    return folded("The checks", table(["check", *CHECK_COLUMNS], map(check_row, checks)))

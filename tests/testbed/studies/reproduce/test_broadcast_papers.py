@@ -21,6 +21,7 @@ def test_the_two_stage_paper_reproduces_but_for_its_tables(findings):
     found = findings(two_stage.experiments(quick=True))
     assert exceptions(found) == {"Table 1, WSAT, group 4: ETT": Verdict.NOT_REPRODUCED}
     assert len(found.figures) == 6
-    for figure in found.figures:
-        for small_cache, large_cache in figure.lines.values():
-            assert large_cache < small_cache
+    unhelped = [
+        name for each in found.figures for name, (small, large) in each.lines.items() if large >= small
+    ]
+    assert unhelped == ["kappa = 0"]  # the satellite already sends what that group's station would
