@@ -1,7 +1,6 @@
 """A live run from the launcher's side: start it, steer it, watch over it, and gather what it measured."""
 
 import asyncio
-import contextlib
 import math
 import secrets
 import time
@@ -17,9 +16,9 @@ from skyhop.testbed.backends.live.backend import BROKER, Backend, RunContext
 from skyhop.testbed.backends.live.control import Topics, report_gap_s
 from skyhop.testbed.backends.live.controller import Controller
 from skyhop.testbed.backends.live.fan_out import fan_out_command
+from skyhop.testbed.backends.live.faults import Faults
 from skyhop.testbed.backends.live.mqtt import Broker
 from skyhop.testbed.backends.live.programs import Programs
-from skyhop.testbed.measure.folder import log_path
 from skyhop.testbed.measure.measurements import Measurements
 from skyhop.testbed.scenario.events import Event, LinkChange, Target
 from skyhop.testbed.scenario.files import validated
@@ -54,7 +53,8 @@ class LiveRun:
         self.plan, self.folder, self.measurements = plan, folder, Measurements(plan, backend_name, folder)
         self.id = f"run-{secrets.token_hex(6)}"
         self._programs, self.places = Programs(self.measurements, folder, lambda: self.now), Positions(plan)
-        listeners = self._exited, self._programs.ended, self._lost
+        self._faults = Faults(self.measurements, folder)
+        listeners = self._faults.exited, self._programs.ended, self._faults.host_lost
         self.backend = backend(
             RunContext(plan, self.id, folder, broker, pcap, steerable, *listeners, self.measurements)
         )
@@ -62,14 +62,16 @@ class LiveRun:
         self._controller: Controller | None = None
         self._tasks: list[asyncio.Task[None]] = []
         self._began = time.monotonic()
-        self.failure: str | None = None
-        self._lost_with_host: dict[str, str] = {}  # and how
         self._gap_s = report_gap_s(len(plan.sites))
 
     @property
     def controller(self) -> Controller:
         assert self._controller
         return self._controller
+
+    @property
+    def failure(self) -> str | None:
+        return self._faults.failure
 
     @property
     def now(self) -> float:
@@ -79,6 +81,7 @@ class LiveRun:
         """Returns when every process is ready and scenario time has reached 0."""
         broker, arbiters = await self.backend.start(), self.backend.ports()
         self._controller = controller = Controller(broker, Topics(self.id), self.measurements, arbiters)
+        self._faults.members = controller.members
         self._tasks.append(asyncio.create_task(controller.connection.run()))
         if not await self._until(controller.connection.connected.is_set, _BROKER_S):
             raise SkyhopError(
@@ -89,7 +92,7 @@ class LiveRun:
         self.measurements.startup_s = time.monotonic() - self._began
         notice_s = 0.2 + 0.004 * len(self.plan.sites) + self.plan.opening_s / self.plan.speed
         controller.tell_everyone(epoch_s=(epoch_s := time.time() + notice_s))
-        self.clock = Clock(epoch_s, self.plan.speed)
+        self.clock = self._faults.clock = Clock(epoch_s, self.plan.speed)
         self._tasks += [
             asyncio.create_task(self._play_events()),
             asyncio.create_task(self._watch_for_hangs()),
@@ -136,7 +139,7 @@ class LiveRun:
         self.measurements.wall_s = time.monotonic() - self._began
         for outcome in outcomes:
             if isinstance(outcome, Exception):
-                self._fail(f"the launcher could not steer the run: {outcome}")
+                self._faults.fail(f"the launcher could not steer the run: {outcome}")
 
     async def link(
         self, node: str, interface: str, values: Mapping[str, object] | None
@@ -149,7 +152,7 @@ class LiveRun:
 
     async def kill(self, name: str, note: bool = True) -> None:
         self._check_running()
-        if how := self._lost_with_host.get(name):
+        if how := self._faults.lost_with_host.get(name):
             raise SkyhopError(f"{name} is gone for the rest of the run: {how}")
         if name != BROKER:
             self.controller.members[self.plan.site(name).name].alive = False
@@ -222,7 +225,7 @@ class LiveRun:
         while count := len(missing()):
             if not await self._until(lambda: len(missing()) < count, _READY_S):
                 raise SkyhopError(
-                    self.failure or f"{missing()[0]} never got ready; {self._log_hint(missing()[0])}"
+                    self.failure or f"{missing()[0]} never got ready; {self._faults.log_hint(missing()[0])}"
                 )
         self._check_running()
 
@@ -239,8 +242,10 @@ class LiveRun:
                 async with turns[name]:
                     await (self.kill if event.kill else self.restart)(name, note=False)
             except (SkyhopError, TimeoutError) as error:
-                if name not in self._lost_with_host:  # that is a problem already, and the other hosts go on
-                    self._fail(f"could not {event.describe()}: {error}")
+                if (
+                    name not in self._faults.lost_with_host
+                ):  # that is a problem already, and the other hosts go on
+                    self._faults.fail(f"could not {event.describe()}: {error}")
 
         async with asyncio.TaskGroup() as tasks:
             for event in self.plan.events:
@@ -257,52 +262,10 @@ class LiveRun:
             heard = {each.name: each.heard_at for each in self.controller.living() if each.heard_at}
             latest = max(heard.values(), default=0)
             if time.monotonic() - latest > _BROKER_S + self._gap_s:
-                self._fail("nothing has reported for a long time; the broker or the host has stalled")
+                self._faults.fail("nothing has reported for a long time; the broker or the host has stalled")
             for name, heard_at in heard.items():
                 if latest - heard_at > _QUIET_S + 2 * self._gap_s:
-                    self._exited(name, "hung")
-
-    def _exited(self, name: str, how: str) -> None:
-        """The run goes on without a client or a station, but not without an arbiter or the satellite."""
-        if self._controller and name in self._controller.members:
-            if not self._controller.members[name].alive:
-                return
-            self._controller.members[name].alive = False
-        site = self.plan.sites.get(name)
-        problem = (
-            f"{name} {how} {f'at {self.now:.4g} s' if self.clock else 'on starting'}; {self._log_hint(name)}"
-        )
-        if self.clock and site and site.role != "satellite":
-            self.measurements.problems.append(problem)
-            self.measurements.events.append((self.now, f"{name} {how}"))
-        else:
-            self._fail(problem)
-
-    def _lost(self, names: Collection[str], how: str) -> None:
-        """The run goes on without a host's cells, but not without the satellite or the broker."""
-        self._lost_with_host |= dict.fromkeys(names, how)
-        for name in self._controller.members.keys() & names if self._controller else ():
-            self.controller.members[name].alive = False
-        problem = f"{how} {f'at {self.now:.4g} s' if self.clock else 'on starting'}"
-        if self.clock and not {BROKER, "satellite"} & set(names):
-            self.measurements.problems.append(
-                f"{problem}; its cells' requests are unserved from its last report"
-            )
-            self.measurements.events.append((self.now, how))
-        else:
-            self._fail(problem)
-
-    def _fail(self, problem: str) -> None:
-        if self.failure is None:
-            self.failure, self.measurements.failed = problem, True
-            self.measurements.problems.append(problem)
-
-    def _log_hint(self, name: str) -> str:
-        path = log_path(self.folder, name)
-        with contextlib.suppress(OSError, IndexError):
-            last_line = path.read_bytes()[-2000:].decode(errors="replace").strip().splitlines()[-1]
-            return f"{path} ends: {last_line[-300:]}"
-        return f"see {path}"
+                    self._faults.exited(name, "hung")
 
     def _stop_requests(self) -> None:
         if self.now < self.measurements.stop_s:
@@ -332,9 +295,9 @@ class LiveRun:
 
         if not await self._until(lambda: not behind(), 5 + 2 * self._gap_s, despite_failure=True):
             if len(silent := behind()) > _MOST_NAMED:
-                self._fail(
+                self._faults.fail(
                     f"{len(silent)} processes sent no last report; the host or the broker is overloaded"
                 )
                 return
             for name in silent:
-                self._exited(name, "hung")
+                self._faults.exited(name, "hung")
