@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from skyhop.protocol.node import Action, Node, Send
 from skyhop.protocol.wire import Malformed, decode
-from skyhop.runtime.agenda import Agenda
+from skyhop.runtime.agenda import RealTimeAgenda
 from skyhop.runtime.clock import Alarm, Clock, Lateness
 from skyhop.runtime.multicast import MulticastSocket
 from skyhop.runtime.runner import Runner
@@ -29,7 +29,7 @@ class Driver:
     ) -> None:
         self.node, self.clock = node, clock
         self.lateness = Lateness(clock.speed)
-        self.agenda = Agenda(self._actual)
+        self.agenda = RealTimeAgenda(self._actual)
         self.runner = Runner(node, self.agenda, self._act)
         self._sockets = {sock.interface: sock for sock in sockets}
         self._other = act
@@ -42,6 +42,7 @@ class Driver:
         """Hand the node something from outside: `event` gets the time, and calls the node."""
         self.runner.catch_up()
         now = self.clock.now()
+        self.agenda.observe_until(now)
         event(now)
         self.runner.settle(now)
         self._rearm()

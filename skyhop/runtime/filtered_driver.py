@@ -1,6 +1,7 @@
 """A driver whose node is woken only for the datagrams that it must act on."""
 
 import math
+import random
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -34,6 +35,7 @@ class FilteredDriver(Driver):
         self._attached: ReceiveFilter | None = None
         self._admitted: deque[tuple[float, int]] = deque()  # until when, and an item
         self._read_deferred_at = clock.now()
+        self._deferral_s = random.uniform(0.5, 1) * _LONGEST_DEFERRAL_S  # or all would wake together
         self._changes: deque[float] = deque([-math.inf], _MOST_CHANGES_PER_S)  # when the latest were made
         self._open_until = -math.inf
         for sock in self._deferring:
@@ -54,7 +56,7 @@ class FilteredDriver(Driver):
         return totals
 
     def poll(self) -> None:
-        if self.clock.now() >= self._read_deferred_at + _LONGEST_DEFERRAL_S:
+        if self.clock.now() >= self._read_deferred_at + self._deferral_s:
             self._read_deferred()
         super().poll()
 
@@ -87,7 +89,7 @@ class FilteredDriver(Driver):
         super()._rearm()
 
     def _next_wake(self) -> float:
-        return min(self.agenda.next_at, self._read_deferred_at + _LONGEST_DEFERRAL_S)
+        return min(self.agenda.next_at, self._read_deferred_at + self._deferral_s)
 
     def _refilter(self) -> None:
         old, new, admitted = self._attached, self.node.filter, self._admitted

@@ -12,8 +12,8 @@ class Window:
         self._read = read
         self._before: dict[str, float] | None = None
         self._after: dict[str, float] | None = None
-        agenda.at(start_s, self._open)
-        agenda.at(stop_s, self.close)
+        agenda.observe_at(start_s, self._open)
+        agenda.observe_at(stop_s, self.close)
 
     def _open(self, now: float) -> None:
         self._before = dict(self._read())

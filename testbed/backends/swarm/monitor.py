@@ -72,7 +72,8 @@ class HostMonitor:
     def _publish(self, name: str, host: HostWatch) -> None:
         ours_ns = self._hub.clock.offset_ns - self._wall_ns
         round_trip_ns = 0 if host is self._home else host.clock.round_trip_ns
-        host.record.clock_offset_s = (host.clock.wall_ns + ours_ns) / 1e9
+        wall_now_ns = time.time_ns() - time.monotonic_ns()  # ours may have been set since the start
+        host.record.clock_offset_s = (host.clock.wall_ns + self._hub.clock.offset_ns - wall_now_ns) / 1e9
         host.record.round_trip_s = round_trip_ns / 1e9
         values = host.clock.offset_ns + ours_ns, round_trip_ns
         if not host.told or any(
