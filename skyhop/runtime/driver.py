@@ -75,6 +75,7 @@ class Driver:
         if (received := sock.receive()) is None:
             return False
         node, arrived = self.node, self.clock.arrival(received[1])
+        self._heard(arrived)
         self.agenda.run_until(arrived)
         try:
             packet = decode(received[0])
@@ -88,6 +89,9 @@ class Driver:
             node.hear(now, sock.interface, packet)
             self.runner.settle(now)
         return True
+
+    def _heard(self, arrived: float) -> None:
+        """A datagram that arrived at that time is about to be handled."""
 
     def _actual(self, planned: float) -> float:
         now = self.clock.now()

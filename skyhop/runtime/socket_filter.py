@@ -47,6 +47,11 @@ def deferred(wanted: ReceiveFilter) -> bpf.Program:
     return _by_kind(_deferrable(wanted, TAKE, DROP), DROP)
 
 
+def by_blocks(block: Step, other: Step) -> bpf.Program:
+    """One verdict for every block, and another for all else."""
+    return _by_kind({wire.Block: [block]}, other)
+
+
 def _deferrable(wanted: ReceiveFilter, can_wait: Step, cannot: Step) -> dict[type[wire.Packet], _Part]:
     parts: dict[type[wire.Packet], _Part] = {wire.Listing: _forecasts(wanted, can_wait, cannot)}
     if wanted.timetable is not None:
