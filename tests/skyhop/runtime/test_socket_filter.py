@@ -105,3 +105,10 @@ def test_a_node_that_checks_its_timing_is_woken_by_beacons_and_forecasts():
     wanted = PEER._replace(items=EVERY_ITEM, timetable=None)
     packets = Beacon(7, 0, 9.0, False, 0.1, 0.4), CYCLE._replace(subject=1), block(3)
     assert {fate(wanted, packet) for packet in packets} == {"wakes"}
+
+
+def test_before_the_catalogue_blocks_can_be_told_from_all_else():
+    datagrams = list(map(encode, [block(7), PAGE, CYCLE]))
+    take, drop = socket_filter.TAKE, socket_filter.DROP
+    assert passed(socket_filter.by_blocks(take, drop), datagrams) == datagrams[:1]
+    assert passed(socket_filter.by_blocks(drop, take), datagrams) == datagrams[1:]
