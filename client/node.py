@@ -52,6 +52,7 @@ class Client(Node):
         self._filter_until = math.inf
         self._cache: ClientCache | None = None
         self._waiting: dict[str, list[int]] = {}
+        self._awaited = 0  # bits: the same items, while there is a cache
         self._asked_for = 0  # bits: by peers in vain, or outdated; taken from the next broadcast
         self._expected: dict[int, float] = {}  # not looked up, as the broadcast was to come sooner
 
@@ -73,6 +74,7 @@ class Client(Node):
                 return
         self._waiting.setdefault(request.name, []).append(request.id)
         if item is not None:
+            self._awaited |= 1 << item
             self._seek(now, item)
         self._wants_changed = True
         self._rearm(now)
@@ -81,13 +83,13 @@ class Client(Node):
         others = [each for each in self._waiting.pop(request.name, ()) if each != request.id]
         if others:
             self._waiting[request.name] = others
+        elif (item := self.receiver.catalogue.numbers.get(request.name)) is not None:
+            self._awaited &= ~(1 << item)
 
     def hear(self, now: float, interface: str, packet: Packet) -> None:
         if type(packet) is Hello:
-            if self._peer:
-                self._neighbours.hear(now, packet)
-                if self._cache and self._cache.ranks_moved():
-                    self._refilter(now)
+            if self._peer and self._neighbours.hear(now, packet) and self._ranks_moved():
+                self._refilter(now)
         elif type(packet) is Block and self._tuner is None:
             if interface == self._settings.interface:
                 self.receiver.hear_block(now, packet)
@@ -212,6 +214,9 @@ class Client(Node):
             self._neighbours.set_items(catalogue.names())
             self._peer.lookup.open()
         self._cache = ClientCache(now, self._settings.cache, self._store, self.receiver, self._neighbours)
+        self._awaited = bits_of(
+            catalogue.numbers[name] for name in self._waiting if name in catalogue.numbers
+        )
         for name in list(self._waiting):
             item = catalogue.numbers.get(name)
             if item is None:
@@ -237,6 +242,7 @@ class Client(Node):
     def _deliver(self, now: float, item: int, content: Content, source: Source, hops: int) -> None:
         for request in self._waiting.pop(content.entry.name, ()):
             self.outbox.append(Served(request, content, source, hops))
+        self._awaited &= ~(1 << item)
         self._asked_for &= ~(1 << item)
         self._wants_changed = True
         if self._cache:
@@ -254,10 +260,13 @@ class Client(Node):
                 tuner.plan(now, bool(self._waiting))
                 self.tuned = tuner.tuned
             self.wake_at = min(self.wake_at, tuner.wake_at)
-        if changed or self._filter_until <= now or (self._cache and self._cache.ranks_moved()):
+        if changed or self._filter_until <= now or self._ranks_moved():
             self._refilter(now)
         if now < self._filter_until < self.wake_at:
             self.wake_at = self._filter_until
+
+    def _ranks_moved(self) -> bool:
+        return self._cache is not None and self._cache.ranks_moved()
 
     def _refilter(self, now: float) -> None:
         """Say what `wants` could accept. A tuner checks the timing of what it hears, so it hears more."""
@@ -269,8 +278,7 @@ class Client(Node):
             items, timetable = EVERY_ITEM if self.tuned else 0, None
         else:
             items, self._filter_until = self._cache.prefetchable(now)
-            awaited = map(receiver.catalogue.numbers.__getitem__, self._waiting)
-            items |= bits_of(awaited) | self._asked_for
+            items |= self._awaited | self._asked_for
             timetable = table.segment_s, table.silence_s
         address = self._neighbours.address if self._peer else None
         wanted = ReceiveFilter(items, receiver.repeats(listings=not self._tuner), timetable, address)

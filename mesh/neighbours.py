@@ -7,7 +7,6 @@ whose hellos do not deny hearing this one.
 import math
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,17 +19,12 @@ _TAGS_PER_HELLO = 16  # on average; a longer list goes out in parts
 _TAG_MASK = 0xFFFF
 
 
-@dataclass(slots=True)
-class _Heard:
-    at: float
-    hello: Hello
-
-
 class Neighbours:
     def __init__(self, name: str) -> None:
         self.address = hrw.key(name)
         self.two_way: set[int] = set()
-        self._heard: dict[int, _Heard] = {}
+        self._heard: dict[int, Hello] = {}  # each one's latest
+        self._heard_at: dict[int, float] = {}
         self._hellos: list[Hello] = []  # the parts not yet sent; or the only one, while it holds
         self.set_items([])
 
@@ -50,31 +44,35 @@ class Neighbours:
                 self._hellos.append(Hello(self.address, part, parts, listed))
         return self._hellos[0] if self._hellos[0].parts == 1 else self._hellos.pop()
 
-    def hear(self, now: float, hello: Hello) -> None:
-        if (heard := self._heard.get(hello.sender)) is not None:
-            heard.at = now
-            if heard.hello is hello or heard.hello == hello:
-                return
-            heard.hello = hello
-        elif len(self._heard) < MAX_HEARD and hello.sender != self.address:
-            self._heard[hello.sender] = _Heard(now, hello)
-            self.two_way.add(hello.sender)
+    def hear(self, now: float, hello: Hello) -> bool:
+        """Whether the hello said anything new."""
+        sender = hello.sender
+        if (last := self._heard.get(sender)) is not None:
+            self._heard_at[sender] = now
+            if last is hello or last == hello:
+                return False
+        elif len(self._heard) < MAX_HEARD and sender != self.address:
+            self._heard_at[sender] = now
+            self.two_way.add(sender)
             self._list_changed()
         else:
-            return
-        tag = self.address & _TAG_MASK
+            return False
+        self._heard[sender], tag = hello, self.address & _TAG_MASK
         if hello.parts and tag % hello.parts == hello.part:
             listed = tag in struct.unpack_from(f">{len(hello.hears) // 2}H", hello.hears)
-            (self.two_way.add if listed else self.two_way.discard)(hello.sender)
+            (self.two_way.add if listed else self.two_way.discard)(sender)
+        return True
 
     def forget(self, address: int) -> None:
         if self._heard.pop(address, None):
+            del self._heard_at[address]
             self.two_way.discard(address)
             self._list_changed()
 
     def expire(self, heard_before: float) -> None:
-        for address in [address for address, heard in self._heard.items() if heard.at < heard_before]:
-            self.forget(address)
+        if self._heard_at and min(self._heard_at.values()) < heard_before:
+            for address in [address for address, at in self._heard_at.items() if at < heard_before]:
+                self.forget(address)
 
     def prime(self, item: int) -> int | None:
         """The neighbour with the highest weight for `item`; None if this node's own is higher."""

@@ -63,7 +63,7 @@ class Cache:
             return []
         if not self.capacity.holds(1, size):
             return None
-        candidates = np.append(self.held, arrival)
+        candidates = np.concatenate((self.held, (arrival,)))
         scores = values(candidates)
         if not isinstance(scores, np.ndarray) or scores.shape != candidates.shape:
             raise TypeError("a policy's values() must return a numpy array with one number for each item")
