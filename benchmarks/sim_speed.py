@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -24,25 +25,43 @@ def timed(command: list[str]) -> tuple[float, str]:
     return time.monotonic() - began, output
 
 
+def scaled(scale: float) -> dict[str, str]:
+    return {"warmup": f"{6000 * scale:g}s", "duration": f"{1000 * scale:g}s"}
+
+
+def ns2_s(simulated_s: float) -> tuple[float, int]:
+    """Its time, and the hellos that its nodes heard."""
+    taken_s, output = timed(["ns", str(HERE / "peers/hellos.tcl"), str(simulated_s)])
+    return taken_s, int(re.findall(r"heard (\d+)", output)[0])
+
+
+def skyhop_s(python: str, scenario: Path, scale: float) -> tuple[float, float]:
+    """Its time, and the time that it simulated."""
+    with tempfile.TemporaryDirectory() as out:
+        options = f"backend='sim', out={out!r}, changes={scaled(scale)}, report=False"
+        taken_s, _ = timed([python, "-P", "-c", f"import skyhop; skyhop.run({str(scenario)!r}, {options})"])
+        with Path(out, "requests.csv").open() as file:
+            return taken_s, max(float(r["issued_s"]) + float(r["latency_s"]) for r in csv.DictReader(file))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--radio", choices=MALLS, default="disc")
     parser.add_argument("--scale", type=float, default=1, help="of the warm-up and the measured time")
-    given, rounds = parser.parse_args(), []
-    changes = {"warmup": f"{6000 * given.scale:g}s", "duration": f"{1000 * given.scale:g}s"}
+    parser.add_argument("--beside", metavar="PYTHON", help="the interpreter of another version")
+    given, times_s = parser.parse_args(), defaultdict(list)
+    versions = {"Skyhop": sys.executable} | ({"the other version": given.beside} if given.beside else {})
     for _ in range(given.rounds):
-        with tempfile.TemporaryDirectory() as out:
-            options = f"backend='sim', out={out!r}, changes={changes}, report=False"
-            program = f"import skyhop; skyhop.run({str(MALLS[given.radio])!r}, {options})"
-            own_s, _ = timed([sys.executable, "-c", program])
-            with Path(out, "requests.csv").open() as file:
-                simulated_s = max(float(r["issued_s"]) + float(r["latency_s"]) for r in csv.DictReader(file))
-        peer_s, output = timed(["ns", str(HERE / "peers/hellos.tcl"), str(simulated_s)])
-        rounds.append((own_s, peer_s))
-    own, peer = (statistics.median(times) * 1000 / simulated_s for times in zip(*rounds, strict=True))
-    print(f"seconds per 1,000 simulated: Skyhop {own:.2f}, ns-2 {peer:.2f}, ratio {own / peer:.2f}")
-    print("ns-2's nodes", *re.findall(r"heard \d+", output), f"hellos in {simulated_s:.0f} s")
+        for name, python in versions.items():
+            taken_s, simulated_s = skyhop_s(python, MALLS[given.radio], given.scale)
+            times_s[name].append(taken_s * 1000 / simulated_s)
+        taken_s, heard = ns2_s(simulated_s)
+        times_s["ns-2"].append(taken_s * 1000 / simulated_s)
+    medians_s = {name: statistics.median(each) for name, each in times_s.items()}
+    for name, median_s in medians_s.items():
+        print(f"{name}: {median_s:.2f} s per 1,000 simulated, {median_s / medians_s['ns-2']:.2f} of ns-2's")
+    print(f"ns-2's nodes heard {heard} hellos in {simulated_s:.0f} s")
 
 
 if __name__ == "__main__":
