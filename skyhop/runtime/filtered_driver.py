@@ -133,11 +133,10 @@ class FilteredDriver(Driver):
             return
         program = socket_filter.waking(new) if new else [socket_filter.TAKE]
         retimed = not (old and new) or (old.timetable, old.address) != (new.timetable, new.address)
-        deferred = (socket_filter.deferred(new) if new else [socket_filter.DROP]) if retimed else None
-        for sock, deferring in zip(self._sockets.values(), self._deferring, strict=True):
-            sock.set_filter(program)  # first, so that no block falls between the two sockets
-            if deferred:
-                deferring.set_filter(deferred)
+        for sock in self._sockets.values():  # first, so that no block falls between the two sockets
+            sock.set_filter(program)
+        for sock in self._deferring if retimed else ():
+            sock.set_filter(socket_filter.deferred(new) if new else [socket_filter.DROP])
         self._attached = new
         self._changes.append(now)
         if len(self._changes) == _MOST_CHANGES_PER_S and now - self._changes[0] < 1:

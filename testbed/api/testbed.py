@@ -76,8 +76,7 @@ class Testbed:
         from skyhop.testbed.backends.live.run import LiveRun
 
         self.folder = self._begun or begin_folder(self._out, self._plan)
-        if not (self._begun or isinstance(self, _Trial)):
-            tell_needs(self._plan, self._backend[0])
+        self._tell_needs()
         if self._plan.auto_speed:
             self._choose_speed()
         steerable = self._steerable or self._page is not None
@@ -203,6 +202,10 @@ class Testbed:
         capture = {} if {"stdout", "stderr"} & options.keys() else {"capture_output": True}
         return subprocess.run(self.command(node, arguments), **{"text": True, **capture, **options})
 
+    def _tell_needs(self) -> None:
+        if not self._begun:
+            tell_needs(self._plan, self._backend[0])
+
     def _choose_speed(self) -> None:
         def measure(plan: Plan) -> Measurements:
             with (
@@ -276,6 +279,9 @@ class Unattended(Testbed):
 
 class _Trial(Unattended):
     """Its figures are used and thrown away."""
+
+    def _tell_needs(self) -> None:
+        """The run that it is a trial for has told them."""
 
     def _write_result(self) -> None:
         self._result = Result(self.folder, {"problems": self.measurements.problems})
