@@ -1,8 +1,8 @@
 """Classic BPF, which needs no compiler and no privilege. A jump names the label that it goes to."""
 
-import ctypes
 import socket
 import struct
+from array import array
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ ETHERTYPE, IP_HEADER, IP_PROTOCOL, IP_SOURCE = 12, 14, 23, 26  # offsets in an E
 IPV4, ARP = 0x0800, 0x0806
 TC_PASS, TC_DROP, TC_NEXT_FILTER = 0, 2, 0xFFFFFFFF
 _SO_ATTACH_FILTER = 26
+_INSTRUCTION = struct.Struct("HBBI")
 
 
 class Step(NamedTuple):
@@ -52,10 +53,14 @@ def bytecode(program: Program) -> str:
     return ",".join([str(len(steps)), *(" ".join(map(str, step)) for step in steps)])
 
 
-def attach(sock: socket.socket, program: Program) -> None:
+def machine_code(program: Program) -> bytes:
+    """Jumps are relative, so the code of two programs can be joined. A label may end the first."""
+    return b"".join([_INSTRUCTION.pack(*step) for step in assemble(program)])
+
+
+def attach(sock: socket.socket, program: Program | bytes) -> None:
     """The socket then gets as many bytes of each packet as the program returns."""
-    steps = assemble(program)
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
-    sock.setsockopt(
-        socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(steps), ctypes.addressof(code))
-    )
+    code = program if isinstance(program, bytes) else machine_code(program)
+    in_memory = array("B", code)
+    length_and_address = struct.pack("HP", len(code) // _INSTRUCTION.size, in_memory.buffer_info()[0])
+    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, length_and_address)

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from skyhop.protocol.filter import EVERY_ITEM, ReceiveFilter, bits_of
-from skyhop.protocol.node import Action, Node
+from skyhop.protocol.node import SATELLITE_INTERFACE, Action, Node
 from skyhop.protocol.wire import Malformed, decode
 from skyhop.runtime import socket_filter
 from skyhop.runtime.clock import Clock
@@ -39,6 +39,7 @@ class FilteredDriver(Driver):
         act: Callable[[float, Action], None],
     ) -> None:
         self._deferring = [MulticastSocket(sock.interface, sock.device, False) for sock in sockets]
+        self._hearing_broadcast = [s for s in sockets if s.interface == SATELLITE_INTERFACE] or sockets
         self._attached: ReceiveFilter | None = None
         self._admitted: deque[tuple[float, int]] = deque()  # until when, and an item
         self._read_deferred_at = clock.now()
@@ -131,11 +132,10 @@ class FilteredDriver(Driver):
             new = new._replace(items=items)
         if new == old and not anew:
             return
-        program = socket_filter.waking(new) if new else [socket_filter.TAKE]
         retimed = not (old and new) or (old.timetable, old.address) != (new.timetable, new.address)
-        for sock in self._sockets.values():  # first, so that no block falls between the two sockets
-            sock.set_filter(program)
-        for sock in self._deferring if retimed else ():
+        for sock in self._sockets.values() if retimed else self._hearing_broadcast:
+            sock.set_filter(socket_filter.waking(new) if new else [socket_filter.TAKE])
+        for sock in self._deferring if retimed else ():  # last, so that no block falls between the two
             sock.set_filter(socket_filter.deferred(new) if new else [socket_filter.DROP])
         self._attached = new
         self._changes.append(now)

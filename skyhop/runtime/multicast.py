@@ -85,7 +85,7 @@ class MulticastSocket:
         memory = self._memory()
         self._was_full |= memory[_QUEUED] > memory[_LIMIT] / 2
 
-    def set_filter(self, program: bpf.Program) -> None:
+    def set_filter(self, program: bpf.Program | bytes) -> None:
         if not self._filtered:
             self._overflows, self._filtered = self.overflows, True
         bpf.attach(self.socket, program)

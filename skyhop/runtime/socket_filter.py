@@ -4,6 +4,7 @@ A datagram wakes the node, waits on a second socket until the node is awake anyw
 programs read the msgpack of `wire` where it lies. Whatever they do not recognise wakes the node.
 """
 
+import functools
 import struct
 from collections.abc import Hashable, Iterable
 
@@ -26,11 +27,16 @@ _ITEM_BITS, _MOST_PAGES = 4096, 200
 _Part = list[Step | str]
 
 
-def waking(wanted: ReceiveFilter) -> bpf.Program:
+def waking(wanted: ReceiveFilter) -> bytes:
     """Passes what the node must hear at once."""
+    return _before_items(wanted._replace(items=0)) + bpf.machine_code(_items(wanted.items))
+
+
+@functools.lru_cache(maxsize=1)  # the items change with every request, and the rest seldom
+def _before_items(wanted: ReceiveFilter) -> bytes:
+    """Only a block runs off its end, with its item's word in A and its bit in X."""
     parts = _deferrable(wanted, DROP, TAKE)
     parts |= {
-        wire.Block: _blocks(wanted.items),
         wire.Page: _pages(wanted.repeats),
         wire.Listing: [*_repeated_listings(wanted.repeats), *_forecasts(wanted, DROP, TAKE)],
         wire.Call: [DROP if wanted.address is None else TAKE],
@@ -39,7 +45,7 @@ def waking(wanted: ReceiveFilter) -> bpf.Program:
         parts[kind] = [DROP] if wanted.address is None else _for_another(wanted.address, DROP, TAKE)
     if wanted.address is None:
         parts[wire.Hello] = parts[wire.Query] = [DROP]
-    return _by_kind(parts, TAKE)
+    return bpf.machine_code(_by_kind(parts | {wire.Block: _item_number()}, TAKE))
 
 
 def deferred(wanted: ReceiveFilter) -> bpf.Program:
@@ -75,24 +81,24 @@ def _by_kind(parts: dict[type[wire.Packet], _Part], otherwise: Step) -> bpf.Prog
     return program
 
 
-def _blocks(items: int) -> _Part:
-    if items in (0, EVERY_ITEM):
-        return [TAKE if items else DROP]
-    while items >> _ITEM_BITS:
-        items = items >> _ITEM_BITS | items & (1 << _ITEM_BITS) - 1
+def _item_number() -> _Part:
     part: _Part = [Step(bpf.LOAD_BYTE, _FIELDS)]
     for mark, load in (_UINT8, bpf.LOAD_BYTE), (_UINT16, bpf.LOAD_HALF), (_UINT32, bpf.LOAD_WORD):
         read = [Step(load, _FIELDS + 1), Step(bpf.JUMP, 0, "item")]
         part += [Step(bpf.IF_EQUAL, mark, otherwise="next"), *read, "next"]
-    part += [
-        "item",
-        Step(bpf.AND, _ITEM_BITS - 1),
-        Step(bpf.STORE, 0),
-        Step(bpf.AND, 31),
-        Step(bpf.A_TO_X, 0),
-    ]
-    part += [Step(bpf.LOAD_STORED, 0), Step(bpf.SHIFT_RIGHT, 5)]
-    for place, (word,) in enumerate(struct.iter_unpack("<I", items.to_bytes(_ITEM_BITS // 8, "little"))):
+    part += ["item", Step(bpf.AND, _ITEM_BITS - 1), Step(bpf.STORE, 0)]
+    part += [Step(bpf.AND, 31), Step(bpf.A_TO_X, 0)]
+    return [*part, Step(bpf.LOAD_STORED, 0), Step(bpf.SHIFT_RIGHT, 5)]
+
+
+def _items(items: int) -> _Part:
+    if items in (0, EVERY_ITEM):
+        return [TAKE if items else DROP]
+    while items >> _ITEM_BITS:
+        items = items >> _ITEM_BITS | items & (1 << _ITEM_BITS) - 1
+    part: _Part = []
+    words = items.to_bytes((items.bit_length() + 31) // 32 * 4, "little")
+    for place, (word,) in enumerate(struct.iter_unpack("<I", words)):
         if word:
             load_word = [Step(bpf.LOAD_CONSTANT, word), Step(bpf.JUMP, 0, "word")]
             part += [Step(bpf.IF_EQUAL, place, otherwise="next"), *load_word, "next"]

@@ -22,7 +22,8 @@ def passed(program, datagrams):
     with socket.socket(type=socket.SOCK_DGRAM) as hearing, socket.socket(type=socket.SOCK_DGRAM) as sending:
         hearing.bind(("127.0.0.1", 0))
         hearing.settimeout(5)
-        bpf.attach(hearing, [bpf.Step(bpf.LOAD_LENGTH, 0), *END, *program])
+        code = program if isinstance(program, bytes) else bpf.machine_code(program)
+        bpf.attach(hearing, bpf.machine_code([bpf.Step(bpf.LOAD_LENGTH, 0), *END]) + code)
         for datagram in [*datagrams, b""]:
             sending.sendto(datagram, hearing.getsockname())
         return list(iter(lambda: hearing.recv(2000), b""))
