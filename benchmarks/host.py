@@ -1,4 +1,4 @@
-"""What the benchmarks read from the host: process trees, their memory, and busy CPU time."""
+"""What the benchmarks read from the host: process trees, their memory, and busy and stolen CPU time."""
 
 import contextlib
 import os
@@ -34,3 +34,9 @@ def busy_cpu_s() -> float:
     resting_ticks = sum(int(lines[0][column]) for column in (4, 5, 8))  # idle, waiting for I/O, stolen
     uptime_s = float(Path("/proc/uptime").read_text().split()[0])
     return cores * uptime_s - resting_ticks / os.sysconf("SC_CLK_TCK")
+
+
+def stolen_s() -> float:
+    """For each core, how long it has had work while the hypervisor ran another machine."""
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)

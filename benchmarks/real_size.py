@@ -13,9 +13,12 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+from host import stolen_s
 
 HERE = Path(__file__).parent
 FLAT = HERE.parent / "examples/scenarios/flat.yaml"
@@ -58,23 +61,25 @@ def run(python: str, scenario: object, limit_s: float = 400, **options: Any) -> 
 
 
 def live(title: str, versions: Versions, scenario: object, rounds: int = 1, **options: Any) -> None:
-    """Another version gets one round, and two minutes more than this one took."""
+    """Another version gets one round, and a minute more than this one took."""
     simulated = run(sys.executable, scenario, backend="sim", changes=options.get("changes"))
     assert isinstance(simulated, dict), simulated
     sim_s, limit_s = simulated["latency_s"]["mean"], 600.0
     print(f"{title}: {sim_s:.4f} s in sim", flush=True)
     for name, python in versions.items():
         for _ in range(rounds if python == sys.executable else 1):
+            began, stolen_before_s = time.monotonic(), stolen_s()
             found = run(python, scenario, limit_s, **options)
+            stolen = (stolen_s() - stolen_before_s) / (time.monotonic() - began)
             if isinstance(found, str):
                 print(f"  {name:6} {found}", flush=True)
                 continue
             mean_s, timing = found["latency_s"]["mean"] or float("nan"), found["timing"]
-            limit_s = timing["wall_s"] + 120
+            limit_s = timing["wall_s"] + 60
             print(
                 f"  {name:6} {mean_s:.4f} s ({mean_s / sim_s - 1:+.1%}) at speed {found['speed']:g},",
                 f"ready in {timing['startup_s']:.1f} s,",
-                f"host load {timing.get('host_load', float('nan')):.2f},",
+                f"host load {timing.get('host_load', float('nan')):.2f}, {stolen:.1%} stolen,",
                 "valid" if found["valid"] else f"NOT VALID: {found['problems'][0][:150]}",
                 flush=True,
             )

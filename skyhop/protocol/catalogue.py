@@ -59,7 +59,7 @@ def sign_pages(secret_key: bytes, run: PageEntries) -> Iterator[Page]:
 
 @functools.lru_cache(maxsize=256)
 def open_page(key: bytes, page: Page) -> PageEntries:
-    """Check the signature and read the page. Cached, for the many listeners of one simulation."""
+    """Check the signature and read the page. Cached, for listeners that share a process or its fork."""
     try:
         Ed25519PublicKey.from_public_bytes(key).verify(page.signature, _CONTEXT + page.body)
         edition, total, first, rows = unpack(page.body)

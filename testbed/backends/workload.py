@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from itertools import zip_longest
+from itertools import chain, islice, zip_longest
 
 from skyhop.client.uplink.node import UplinkClient
 from skyhop.protocol.node import Note, Request
@@ -12,14 +12,20 @@ from skyhop.runtime.runner import Runner
 from skyhop.testbed.measure.journal import Journal
 from skyhop.testbed.measure.window import Window
 from skyhop.testbed.medium.topology import NodePlan
+from skyhop.testbed.scenario.plan.demand import PlannedRequests
 from skyhop.testbed.scenario.plan.plan import Plan
 
 
 class RequestGenerator:
     def __init__(self, plan: Plan, site: NodePlan, incarnation: int, journal: Journal) -> None:
         self._plan, self._site, self._incarnation, self._journal = plan, site, incarnation, journal
+        self._batches = self._draw()
         # Gets each request's time and item in advance.
         self.coming: Callable[[float, int], None] | None = None
+
+    def prepare(self) -> None:
+        """Draw the first requests now, so that hundreds of live clients do not all do so as they begin."""
+        self._batches = chain(list(islice(self._batches, 1)), self._batches)
 
     def begin(
         self,
@@ -50,12 +56,16 @@ class RequestGenerator:
             self._requests = self._planned(now if self._incarnation else -math.inf)
             self._plan_next()
 
+    def _draw(self) -> Iterator[PlannedRequests]:
+        if self._site.role == "client" and self._site.cell is not None:
+            yield from self._plan.cells[self._site.cell].demand.batches(self._site.index, self._plan.stop_s)
+
     def _planned(self, from_s: float) -> Iterator[tuple[float, list[Request]]]:
         """Each read, which has several requests if it is joint."""
         assert self._site.cell is not None
         number, names, demand = 0, self._plan.items.names, self._plan.cells[self._site.cell].demand
         self._joint, read = bool(demand.joint), list[Request]()
-        for batch in demand.batches(self._site.index, self._plan.stop_s):
+        for batch in self._batches:
             times, items, deadlines_s = (column.tolist() for column in batch)
             for time, next_time, item, deadline_s in zip_longest(times, times[1:], items, deadlines_s):
                 read.append(Request(number, names[item], None if deadline_s == math.inf else deadline_s))

@@ -45,7 +45,7 @@ class Arbiter:
         self._medium = self._make_medium()
         self._links = Links(plan, self._medium, self._packet_sockets)
         self._throttle = Throttle(plan, self._packet_sockets, self._medium, self._poll)
-        self._busy_wait = BusyWait(plan.speed)
+        self._busy_wait = BusyWait(plan.speed, max(len(each.listeners) for each in plan.channels))
         self._by_number = {port.number: port for port in plan.ports}
         self._by_mac = {port.mac: port for port in plan.ports}
         self._random = random.Random(plan.scenario.seed)

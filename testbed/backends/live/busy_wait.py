@@ -5,6 +5,7 @@ import math
 _EARLY_S = 0.001  # real time
 _SHARE = 0.1  # of the time, at most, is spent waiting awake
 _SPREAD_WAITS = 10  # no wait may take more than its part of the credit
+_MOST_LISTENERS = 64  # a frame for more takes longer than waiting would save, and they need the core
 
 
 class BusyWait:
@@ -13,8 +14,9 @@ class BusyWait:
     Times are scenario seconds.
     """
 
-    def __init__(self, speed: float) -> None:
-        self._longest_s = _EARLY_S * speed
+    def __init__(self, speed: float, listeners: int = 0) -> None:
+        """`listeners` is the most that one frame has."""
+        self._longest_s = _EARLY_S * speed if listeners <= _MOST_LISTENERS else 0.0
         self._credit_s = 0.0
         self._credited_at = self._paid_until = -math.inf
 

@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import dataclasses
 import math
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -83,14 +84,13 @@ class Member:
         self._number = 0
 
     async def run(self, gap_s: float, offset_s: float = 0.0) -> None:
-        """`offset_s` spreads the processes' reports over the gap."""
+        """`offset_s` spreads the processes' reports over the gap, by a clock that all on a host share."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._connection.run())
             await self._connection.connected.wait()
             self.send()
-            await asyncio.sleep(offset_s)
             while True:
-                await asyncio.sleep(gap_s)
+                await asyncio.sleep(gap_s / 2 + (offset_s - time.monotonic() - gap_s / 2) % gap_s)
                 await self._connection.connected.wait()
                 self.send()
 

@@ -131,6 +131,7 @@ class LiveNode:
         if self._site.role == "client":
             driver = FilteredDriver(node, clock, sockets, self._act)
             self._requests.coming = driver.admit
+            self._requests.prepare()
         else:
             driver = Driver(node, clock, sockets, self._act)
         self._driver = driver

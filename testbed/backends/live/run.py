@@ -32,6 +32,7 @@ from skyhop.testbed.scenario.plan.programs import find_sites
 _POLL_S = 0.02
 _QUIET_S = 10.0  # a process that has not reported for this long, while others have, is hung
 _READY_S = 120.0  # without one more process becoming ready
+_NOTICE_S, _NOTICE_S_PER_NODE = 0.2, 0.008  # in which each opens its sockets and draws its first requests
 _BROKER_S = 30.0
 _MOST_NAMED = 10
 _EARLY_DRAIN_S = 10.0  # real seconds, for a testbed that is closed before its scenario ends
@@ -90,7 +91,9 @@ class LiveRun:
         controller.call()
         await self._until_ready(list(controller.members))
         self.measurements.startup_s = time.monotonic() - self._began
-        notice_s = 0.2 + 0.004 * len(self.plan.sites) + self.plan.opening_s / self.plan.speed
+        notice_s = (
+            _NOTICE_S + _NOTICE_S_PER_NODE * len(self.plan.sites) + self.plan.opening_s / self.plan.speed
+        )
         controller.tell_everyone(epoch_s=(epoch_s := time.time() + notice_s))
         self.clock = self._faults.clock = Clock(epoch_s, self.plan.speed)
         self._tasks += [

@@ -6,6 +6,14 @@ import os
 _NODES_PER_NICENESS, _MOST_NICENESS = 10, 15
 
 
+def go_first() -> None:
+    """For an arbiter or a broadcaster. With autogroups, Linux shares the CPU between sessions first.
+
+    In the clients' session, hundreds that wake at once can keep it waiting 0.1 s, at any priority.
+    """
+    os.setsid()
+
+
 def give_way(nodes: int) -> None:
     """A late arbiter or broadcaster delays everyone, a late client only itself.
 

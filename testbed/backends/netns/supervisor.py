@@ -19,7 +19,6 @@ from pathlib import Path
 from typing import NoReturn
 
 from skyhop.errors import SkyhopError
-from skyhop.protocol.catalogue import public_key
 from skyhop.testbed.backends.kernel import namespaces, netlink
 from skyhop.testbed.backends.kernel.endings import (
     SHORTEST_LIFE_S,
@@ -35,9 +34,10 @@ from skyhop.testbed.backends.live.names import host_name
 from skyhop.testbed.backends.live.node import LiveNode
 from skyhop.testbed.backends.live.steps import node_interfaces
 from skyhop.testbed.backends.live.sysctls import node_sysctls
+from skyhop.testbed.backends.netns.before_fork import fill_caches
 from skyhop.testbed.backends.netns.command import become, take_host_name
 from skyhop.testbed.backends.netns.networks import make_networks
-from skyhop.testbed.backends.netns.priority import give_way
+from skyhop.testbed.backends.netns.priority import give_way, go_first
 from skyhop.testbed.backends.netns.spawn import FABRIC
 from skyhop.testbed.measure.folder import log_path
 from skyhop.testbed.medium.topology import NodePlan
@@ -129,7 +129,7 @@ class Supervisor:
         for site in self._plan.sites.values():
             self._configure(site, {})
         _tell(process=int(Path("/proc/self").readlink().name), networks=self._networks)
-        public_key(self._plan.secret_key)  # OpenSSL builds its tables now, and not in every node
+        fill_caches(self._plan)
         gc.freeze()  # or the collector would touch, and so copy, every shared page
         for name in self._launch.arbiters:
             self._start_arbiter(name)
@@ -170,6 +170,7 @@ class Supervisor:
 
     def _start_arbiter(self, name: str) -> None:
         async def main() -> None:
+            go_first()
             await Arbiter(self._launch, self._plan, name, self._launch.arbiters[name]).run()
 
         self._start_member(name, lambda: run_process(main()))
@@ -179,6 +180,8 @@ class Supervisor:
             take_host_name(host_name(site))
             if site.role == "client":
                 give_way(len(self._plan.sites))
+            else:
+                go_first()
             await LiveNode(self._launch, self._plan, site, incarnation).run()
 
         self._start_member(site.name, lambda: run_process(main()))

@@ -33,3 +33,7 @@ def test_with_nothing_due_it_sleeps():
 
 def test_at_a_thousand_deadlines_a_second_each_is_awaited_alike():
     assert waits_awake_s(0.001)[1000:] == pytest.approx([0.0001] * 4000, rel=0.01)
+
+
+def test_frames_for_many_listeners_are_not_awaited():
+    assert [BusyWait(1, listeners).wake_at(0, 1) for listeners in (64, 65)] == [0.999, 1]

@@ -83,6 +83,8 @@ def test_nothing_is_left_when_the_launcher_is_ended(home, ending):
         time.sleep(1.5)
         processes = descendants(launcher.pid)
         assert {"arbiter", "broker", "satellite", "north-1", "north-2"} <= set(processes.values())
+        sessions = {name: os.getsid(process) for process, name in processes.items()}
+        assert len({sessions[name] for name in ("arbiter", "satellite", "north-1", "north-2")}) == 3
         assert host_network() == before
         while launcher.poll() is None and not (home / "out/summary.json").exists():  # again and again
             os.killpg(launcher.pid, ending)
