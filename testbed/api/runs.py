@@ -10,8 +10,8 @@ from typing import Any
 from skyhop.errors import InputError
 from skyhop.testbed.api import auto_speed
 from skyhop.testbed.api.endings import RunFailed, RunInterrupted, write_result
+from skyhop.testbed.api.lifecycle import Unattended
 from skyhop.testbed.api.plans import ScenarioSource, Speed, make_plan
-from skyhop.testbed.api.testbed import Unattended
 from skyhop.testbed.backends.interrupts import catching_interrupts
 from skyhop.testbed.backends.sim import Progress, Simulation
 from skyhop.testbed.measure.folder import Result, begin_folder, log_path, set_attempt_aside
