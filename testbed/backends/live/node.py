@@ -33,8 +33,6 @@ from skyhop.testbed.measure.window import Window
 from skyhop.testbed.medium.topology import NodePlan
 from skyhop.testbed.scenario.plan.plan import Plan
 
-_LARGEST_IN_MEMORY = 16 << 20  # with a larger item, stores are on disk unless the scenario says otherwise
-
 log = logging.getLogger(__name__)
 
 
@@ -67,8 +65,7 @@ class LiveNode:
             await self._member.run(report_gap_s(sites), report_gap_s(sites) * self._site.number / sites)
 
     def _store(self, name: str) -> Store:
-        stores = self._plan.scenario.stores
-        if stores == "disk" or (stores is None and self._plan.items.sizes.max() > _LARGEST_IN_MEMORY):
+        if self._plan.live_stores_on_disk:
             return DiskStore(self._launch.path / "stores" / file_name(self._site.name) / name)
         return MemoryStore()
 

@@ -37,7 +37,7 @@ _REMEDIES = (  # in the order of those fields
 
 def memory_needs(plan: Plan, backend: str) -> Needs:
     scenario, items = plan.scenario, len(plan.items.names)
-    in_memory = backend == "sim" or scenario.stores != "disk"
+    in_memory = backend == "sim" or not plan.live_stores_on_disk
     sources = (
         1 if plan.satellite else plan.has_origin + sum(bool(cell.pacing) for cell in plan.cells.values())
     )

@@ -33,6 +33,7 @@ from skyhop.testbed.scenario.section import KeyProblem, nearest
 LEAD_S = 0.05  # of real time: a broadcaster this late still leaves no gap on the air
 _LONGEST_OPENING_S = 5.0
 _MOST_REQUESTS = 50_000_000
+_LARGEST_IN_MEMORY = 16 << 20  # with a larger item, stores are on disk unless the scenario says otherwise
 
 
 class LinkEvent(NamedTuple):
@@ -70,6 +71,11 @@ class Plan:
     @property
     def clients(self) -> list[NodePlan]:
         return [site for site in self.sites.values() if site.role == "client"]
+
+    @property
+    def live_stores_on_disk(self) -> bool:
+        stores = self.scenario.stores
+        return stores == "disk" or (stores is None and int(self.items.sizes.max()) > _LARGEST_IN_MEMORY)
 
     @property
     def has_origin(self) -> bool:

@@ -21,6 +21,11 @@ def test_a_catalogue_on_disk_takes_no_memory_in_a_live_run():
     assert needs(LARGE | {"stores": "disk"}, "netns").catalogue < 1e6
 
 
+def test_large_items_count_in_a_live_run_only_if_the_scenario_keeps_them_in_memory():
+    assert sum(needs(LARGE | LRU, "netns")) == sum(needs(LARGE | LRU | {"stores": "disk"}, "netns"))
+    assert needs(LARGE | {"stores": "memory"}, "netns").catalogue == pytest.approx(3e9, rel=0.001)
+
+
 def test_a_cache_counts_only_as_far_as_the_run_can_fill_it():
     assert needs(LARGE | LRU).caches == 2 * 3 * 100e6 / 8  # two clients hear 3 s at 100 Mbit/s
     assert needs(LRU).caches == 2 * 10_000
