@@ -37,9 +37,10 @@ def scenario(items: int = 1000, rate: int = 200, cells: int = 2, duration_s: flo
 
 
 def measure_here(size: dict[str, int]) -> None:
-    before = resource.getrusage(resource.RUSAGE_SELF)
     with tempfile.TemporaryDirectory() as out:
-        api.run(scenario(**size, duration_s=20), backend="sim", out=out, report=False)
+        api.run(scenario(items=300, cells=1, duration_s=1), backend="sim", out=f"{out}/imports", report=False)
+        before = resource.getrusage(resource.RUSAGE_SELF)
+        api.run(scenario(**size, duration_s=20), backend="sim", out=f"{out}/run", report=False)
     after = resource.getrusage(resource.RUSAGE_SELF)
     print(json.dumps([after.ru_utime - before.ru_utime, (after.ru_maxrss - before.ru_maxrss) / 1e3]))
 
