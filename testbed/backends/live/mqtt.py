@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import socket
+import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -116,11 +117,19 @@ class Broker:
             with contextlib.suppress(OSError, RuntimeError), contextlib.closing(sink):
                 while data := await source.read(1 << 16):
                     sink.write(data)
+                    if self.port and source is broker_reader:
+                        _acknowledge(broker_writer)
                     await sink.drain()
 
         with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(writer):
             broker_reader, broker_writer = await self.open()
             await asyncio.gather(copy(reader, broker_writer), copy(broker_reader, writer))
+
+
+def _acknowledge(connection: asyncio.StreamWriter) -> None:
+    """By default Mosquitto holds a message until the last is acknowledged, which Linux puts off for 40 ms."""
+    if sys.platform == "linux" and not connection.is_closing():
+        connection.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 def _end_if_cancelled() -> None:
