@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import socket
-import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ import aiomqtt
 from skyhop.errors import InputError, SkyhopError
 from skyhop.protocol.uplink.topics import FEED
 from skyhop.testbed.backends.live.mqtt_parts import Joiner, split
+from skyhop.testbed.backends.live.quick_acks import open_with_quick_acks
 
 MQTT_PORT = 1883
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.02, 0.5
@@ -106,7 +106,7 @@ class Broker:
             while True:
                 with contextlib.suppress(OSError):
                     if self.port:
-                        return await asyncio.open_connection(self.host, self.port)
+                        return await open_with_quick_acks(self.host, self.port)
                     return await asyncio.open_unix_connection(self.host)
                 await asyncio.sleep(_FIRST_RETRY_S * 2)
 
@@ -117,19 +117,11 @@ class Broker:
             with contextlib.suppress(OSError, RuntimeError), contextlib.closing(sink):
                 while data := await source.read(1 << 16):
                     sink.write(data)
-                    if self.port and source is broker_reader:
-                        _acknowledge(broker_writer)
                     await sink.drain()
 
         with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(writer):
             broker_reader, broker_writer = await self.open()
             await asyncio.gather(copy(reader, broker_writer), copy(broker_reader, writer))
-
-
-def _acknowledge(connection: asyncio.StreamWriter) -> None:
-    """By default Mosquitto holds a message until the last is acknowledged, which Linux puts off for 40 ms."""
-    if sys.platform == "linux" and not connection.is_closing():
-        connection.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 def _end_if_cancelled() -> None:
