@@ -5,7 +5,7 @@ import contextlib
 import sys
 import tempfile
 import threading
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, TypeVar
@@ -14,7 +14,6 @@ from skyhop.errors import SkyhopError
 from skyhop.testbed.api.auto_speed import find_speed
 from skyhop.testbed.api.backends import live_backend
 from skyhop.testbed.api.endings import RunFailed, RunInterrupted, write_result
-from skyhop.testbed.api.plans import ScenarioSource, Speed, make_plan
 from skyhop.testbed.backends.interrupts import catching_interrupts
 from skyhop.testbed.backends.sim import Progress
 from skyhop.testbed.measure.folder import Result, begin_folder, withdraw_folder
@@ -32,23 +31,20 @@ class Lifecycle:
 
     def __init__(
         self,
-        scenario: ScenarioSource,
+        plan: Plan,
         *,
-        backend: str = "netns",
+        backend: str,
+        pcap: bool,
+        broker: str | None,
         out: str | Path | None = None,
-        seed: int | None = None,
-        changes: Mapping[str, object] | None = None,
-        speed: Speed = 1.0,
-        pcap: bool = False,
         watch: bool = False,
-        broker: str | None = None,
         report: bool = True,
     ) -> None:
         self._backend = backend, live_backend(backend)
         from skyhop.testbed.backends.live.mqtt import Broker
         from skyhop.testbed.backends.live.uplink_delay import check_uplink_delays
 
-        self.plan = make_plan(scenario, seed, changes, speed)
+        self.plan = plan
         check_uplink_delays(self.plan)
         if backend == "netns" and any(cell.section.clients.gateway for cell in self.plan.cells.values()):
             from skyhop.client.gateway import require_aiohttp

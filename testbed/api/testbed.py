@@ -43,19 +43,14 @@ class Testbed:
     ) -> None:
         start_spare(backend)
         try:
+            from skyhop.testbed.api.backends import live_backend
             from skyhop.testbed.api.lifecycle import Lifecycle
+            from skyhop.testbed.api.plans import make_plan
 
+            live_backend(backend)  # a wrong one is refused before the scenario's files are read
+            plan = make_plan(scenario, seed, changes, speed)
             self._lifecycle = Lifecycle(
-                scenario,
-                backend=backend,
-                out=out,
-                seed=seed,
-                changes=changes,
-                speed=speed,
-                pcap=pcap,
-                watch=watch,
-                broker=broker,
-                report=report,
+                plan, backend=backend, out=out, pcap=pcap, watch=watch, broker=broker, report=report
             )
         except BaseException:
             end_spare()
