@@ -101,8 +101,9 @@ def cells(versions: Versions) -> None:
 
 def station(versions: Versions) -> None:
     for name, python in versions.items():
-        taken_s = sim_time_s(python, STATION, {"drain": "0s"})
-        print(f"1,000 items in sim: {name} runs at {15 / taken_s:.1f} times real time", flush=True)
+        # the first run after an installation also waits for numba to compile
+        speeds = ", ".join(f"{15 / sim_time_s(python, STATION, {'drain': '0s'}):.1f}" for _ in range(4))
+        print(f"1,000 items in sim: {name} runs at {speeds} times real time", flush=True)
     for items in 1000, 10_000:
         for policy in "ett", "twt":
             changes = {"catalogue.items": items, "cells.c.station.policy": policy}
